@@ -7,6 +7,9 @@ const SRC = join(import.meta.dirname, '..', 'src');
 const LAYERS = [
   ...['cli', 'index', 'server', 'core', 'web', 'oidc'],
   ...[
+    'admin',
+    'portal',
+    'registration',
     'transfer',
     'setup',
     'self-service',
@@ -19,9 +22,11 @@ const LAYERS = [
     'clients',
     'apis',
     'keys',
+    'audit',
   ],
   ...[
     'db',
+    'outbound',
     'host',
     'purpose-token',
     'config',

@@ -33,6 +33,7 @@ export async function openCore(
     const vault = await openVault(storage.db, config);
     const keys = createSigningKeys(vault, clock, async (sql) => (await readSettings(sql)).key_rotation);
     await storage.db.transaction(keys.ensure);
+    const clients = createClients(vault, clock, (tx, client) => revokeClient(tx, client, new Date(clock())));
     return {
       ...storage,
       config,
@@ -41,8 +42,11 @@ export async function openCore(
       vault,
       keys,
       apis: createApis(vault),
-      clients: createClients(vault, clock, (tx, client) => revokeClient(tx, client, new Date(clock()))),
-      users: createUsers(vault, (tx, userId) => revokeUser(tx, userId, new Date(clock()))),
+      clients,
+      users: createUsers(vault, {
+        signOut: (tx, userId) => revokeUser(tx, userId, new Date(clock())),
+        removeApps: clients.removeAppsOf,
+      }),
     };
   } catch (error) {
     await storage.close();

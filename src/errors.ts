@@ -23,7 +23,14 @@ export class InputError extends OperatorError {
   }
 }
 
-function formatPath(path: FieldPath): string {
+/** Input that names something which does not exist. */
+export class NotFoundError extends InputError {
+  constructor(problem: string) {
+    super([], problem);
+  }
+}
+
+export function formatPath(path: FieldPath): string {
   return path.map((step, i) => (typeof step === 'number' ? `[${step}]` : i > 0 ? `.${step}` : step)).join('');
 }
 
@@ -38,6 +45,8 @@ export type OAuthErrorCode =
   | 'invalid_grant'
   | 'invalid_scope'
   | 'invalid_target'
+  | 'invalid_redirect_uri'
+  | 'invalid_client_metadata'
   | 'invalid_token'
   | 'insufficient_scope'
   | 'authorization_pending'

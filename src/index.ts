@@ -1,4 +1,5 @@
 import { parseUserId } from './accounts/user.ts';
+import { actAs } from './audit/actor.ts';
 import { type DeploymentOptions, readConfig } from './config.ts';
 import { openCore } from './core.ts';
 import { InputError } from './errors.ts';
@@ -79,7 +80,7 @@ export async function createAuthorizationServer(
       purposeTokens: withoutOwnPurposes(server.purposeTokens),
       async signOut(id) {
         const userId = parseUserId(id);
-        await core.db.transaction((tx) => core.users.signOut(tx, userId));
+        await actAs(core.db, { kind: 'host' }, (tx) => core.users.signOut(tx, userId));
       },
       close: () => (closing ??= server.stop().then(() => core.close())),
     };

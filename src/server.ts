@@ -2,8 +2,11 @@ import { createAuthenticator } from './accounts/authenticate.ts';
 import { hostDirectory, storedDirectory } from './accounts/directories.ts';
 import { sweepThrottles } from './accounts/throttle-store.ts';
 import { createRateLimit, createThrottle } from './accounts/throttle.ts';
+import { createAdministration } from './admin/administration.ts';
+import { sweepAudit } from './audit/audit-store.ts';
 import { isOriginOfAnyClient, readClient } from './clients/client-store.ts';
 import { CLIENT_ID } from './clients/client.ts';
+import { createUseNoter } from './clients/uses.ts';
 import type { Core } from './core.ts';
 import { cached } from './db/cache.ts';
 import { type ChangeLog, followChanges, sweepChanges } from './db/change-log.ts';
@@ -15,6 +18,8 @@ import { createMailer } from './mail/mailer.ts';
 import { chooseTransport } from './mail/transport.ts';
 import type { Services } from './oidc/services.ts';
 import type { PurposeTokens } from './purpose-token.ts';
+import { sweepFailures } from './portal/failure-store.ts';
+import { createRegistrar } from './registration/registrar.ts';
 import { createOwnAccount } from './self-service/own-account.ts';
 import { createReset } from './self-service/reset.ts';
 import { createSignIns } from './self-service/sign-ins.ts';
@@ -40,6 +45,8 @@ export interface Server extends Mounts {
   purposeTokens: PurposeTokens;
   changes: ChangeLog;
   jobs: Job[];
+  /** Each as its method and its pattern. */
+  routes: string[];
   /** Stops the background work. The core stays open. */
   stop(): Promise<void>;
 }
@@ -56,6 +63,8 @@ const SWEEPS = [
   sweepArtifacts,
   sweepDeliveries,
   sweepThrottles,
+  sweepAudit,
+  sweepFailures,
   sweepChanges,
 ];
 
@@ -79,13 +88,14 @@ export async function startServer(core: Core, issuer: string, host: Host = {}): 
     purposeTokens,
     rateLimit: services.rateLimit,
   };
+  const signIns = createSignIns(db, clock);
   const site: Site = {
     ...services,
-    vault,
+    admin: createAdministration({ ...core, purposeTokens, signIns, directory: services.directory }),
     throttle: createThrottle(db, vault, clock),
     canMail: mailer.available,
     sessions: createSessions(db, vault, clock),
-    signIns: createSignIns(db, clock),
+    signIns,
     signUp: createSignUp(parts),
     reset: createReset(parts),
     ownAccount: createOwnAccount(parts),
@@ -108,6 +118,7 @@ export async function startServer(core: Core, issuer: string, host: Host = {}): 
     purposeTokens,
     changes,
     jobs,
+    routes: app.routes,
     async stop() {
       await Promise.all(stops.map((stop) => stop()));
       await changes.close();
@@ -123,6 +134,8 @@ function protocolServices(core: Core, issuer: string, host: Host, changes: Chang
 
   return {
     issuer,
+    db,
+    vault,
     log,
     clock,
     keys,
@@ -135,10 +148,13 @@ function protocolServices(core: Core, issuer: string, host: Host, changes: Chang
       const client = CLIENT_ID.test(id) ? await readClient(db, id) : undefined;
       return client?.disabled ? undefined : client;
     }),
+    clients: core.clients,
+    registrar: createRegistrar(core.clients),
+    noteUse: createUseNoter(db, clock),
     isKnownOrigin: (origin) => isOriginOfAnyClient(db, origin),
     hasSecret: core.clients.acceptsSecret,
     apiHasSecret: core.apis.hasSecret,
-    authenticate: createAuthenticator(directory, createThrottle(db, vault, clock)),
+    authenticate: createAuthenticator(db, directory, createThrottle(db, vault, clock)),
     rateLimit: createRateLimit(db, vault, clock),
     accessTokens: createAccessTokens(db),
     feed: createFeed(changes, vault, keys, clock),

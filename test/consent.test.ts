@@ -167,7 +167,7 @@ for (const [name, end] of Object.entries(ENDINGS)) {
     await tx.query('select from grantwell.sessions where id = $1 for update', [sid]);
     const redemption = redeem();
     await waiting(1);
-    const ending = gw.core.db.transaction((each) => end(each, sid));
+    const ending = gw.core.db.transaction((each) => end({ ...each, actor: tx.actor }, sid));
     await waiting(2);
     await tx.commit();
     const [tokens] = await Promise.all([ok(redemption), ending]);

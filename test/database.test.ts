@@ -26,7 +26,7 @@ async function isUnavailable(pending) {
 async function statementsOf(request) {
   proxy.statements.length = 0;
   await ok(request());
-  const background = /grantwell\.changes|^begin|^commit|pg_try_advisory|skip locked|^set /;
+  const background = /grantwell\.(changes|client_uses)|^begin|^commit|pg_try_advisory|skip locked|^set /;
   return proxy.statements
     .filter((text) => !background.test(text))
     .map((text) => /update|insert/.exec(text)?.[0] ?? 'select');

@@ -216,7 +216,7 @@ test('revoking a key reaches the verifier, and new tokens are good', async () =>
   const { access_token, refresh_token } = await ok(other.signIn());
   await verifier.verify(access_token);
   const [, next] = (await read(followed)).kids;
-  await gw.core.db.transaction((tx) => gw.core.keys.revoke(tx, next));
+  await gw.core.db.transaction((tx) => gw.core.keys.revoke({ ...tx, actor: { kind: 'cli' } }, next));
   await gw.edit((tx, { keys }) => keys.revoke(tx, decodeProtectedHeader(access_token).kid));
   await eventually(() => assert.rejects(verifier.verify(access_token), { code: 'token_revoked' }));
   await verifier.verify((await ok(other.refresh(refresh_token))).access_token);

@@ -99,7 +99,7 @@ test('a wrong password, an unknown name, a user without a password and a disable
     [{ password: 'not it' }, /^wrong password/],
     [{ username: 'nobody' }, /^unknown name/],
     [{ username: 'no-password' }, /^wrong password/],
-    [{ username: 'gone' }, /^disabled user/],
+    [{ username: 'gone' }, /^disabled account/],
   ]) {
     bodies.add(JSON.stringify((await refused(gw.signIn(attempt), 'invalid_grant')).body));
     assert.match(gw.lastDetail(), detail);

@@ -213,7 +213,7 @@ test('rotate-master replaces the key file, keeps the old one, and survives a cra
   // A link stays a link, and the file that it leads to gets the key.
   const linked = { keysDir: tempFolder() };
   symlinkSync(file, join(linked.keysDir, 'master.key'));
-  await rotateMasterKey(core.db, linked, undefined);
+  await rotateMasterKey(core.db, linked, undefined, { kind: 'cli' });
   assert.deepEqual(readdirSync(linked.keysDir), ['master.key']);
   await opensSameData(config);
   const newKey = readFileSync(file, 'utf8');
@@ -228,7 +228,9 @@ test('rotate-master replaces the key file, keeps the old one, and survives a cra
     rotateMasterKey(core.db, { masterKey: newKey }, undefined),
     /GRANTWELL_NEW_MASTER_KEY/,
   );
-  await assert.rejects(rotateMasterKey(core.db, { masterKey: newKey }, 'short'), /under 32/);
-  await rotateMasterKey(core.db, { masterKey: newKey }, 'a test-only master key of enough length');
+  await assert.rejects(rotateMasterKey(core.db, { masterKey: newKey }, 'short', { kind: 'cli' }), /under 32/);
+  await rotateMasterKey(core.db, { masterKey: newKey }, 'a test-only master key of enough length', {
+    kind: 'cli',
+  });
   await opensSameData({ masterKey: 'a test-only master key of enough length' });
 });

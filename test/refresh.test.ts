@@ -46,17 +46,14 @@ test('8 parallel uses over two replicas give 8 successes and one successor, 20 t
   await next(token);
 });
 
-test('a client that lost the reply can retry and gets the same refresh token, and the log says so', async () => {
+test('a client that lost the reply can retry and gets the same refresh token, and the audit log says so', async () => {
   const token = await newToken();
   const lost = await ok(one.refresh(token));
   gw.advance(25);
   await gw.runJobs();
-  gw.logs.length = 0;
   assert.equal(await next(token), lost.refresh_token);
-  assert.deepEqual(
-    gw.logs.map(({ message, family }) => [message, family]),
-    [['a refresh token was sent again within the grace', decodeJwt(lost.access_token).gw_family]],
-  );
+  const { details } = (await gw.audited('refresh_token.reused')).at(-1);
+  assert.deepEqual(details, { family: decodeJwt(lost.access_token).gw_family });
 });
 
 test('the grace runs from the first use, and retries do not stretch it', async () => {

@@ -48,7 +48,7 @@ async function apply(source = file, options = {}) {
 
 const user = (name = 'sample') => users.get(db, name);
 const client = (id) => clients.get(db, id);
-const byOtherMeans = (work) => edit(db, work);
+const byOtherMeans = (work) => edit(db, { kind: 'cli' }, work);
 const changeUser = (patch) => byOtherMeans(async (tx) => users.update(tx, (await user()).id, patch));
 
 function includes(actual, fields) {
@@ -69,6 +69,10 @@ test('the sample applies whole, and a second time writes nothing', async () => {
     ...file.settings,
     refresh_grace: 30,
     key_rotation: 90 * 86400,
+    audit_retention: 90 * 86400,
+    unused_client_ttl: 7 * 86400,
+    client_metadata_documents: false,
+    outbound_hosts: [],
     session_idle_ttl: 14 * 86400,
     session_max_ttl: 30 * 86400,
     branding: {},

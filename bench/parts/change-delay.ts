@@ -24,7 +24,7 @@ export async function run({ postgres }) {
 
   const delays = await measureDelays(TRIES, async () => {
     const old = current;
-    current = await edit(core.db, (tx) => core.clients.rotateSecret(tx, CLIENT.id));
+    current = await edit(core.db, { kind: 'cli' }, (tx) => core.clients.rotateSecret(tx, CLIENT.id));
     return async () => {
       const reply = await askWith(old);
       if (reply.status === 200) return false;

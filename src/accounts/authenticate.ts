@@ -1,3 +1,5 @@
+import { auditAlone } from '../audit/audit-store.ts';
+import type { Sql } from '../db/database.ts';
 import { OAuthError } from '../errors.ts';
 import type { Account } from '../host.ts';
 import { MAX_TYPED_LENGTH } from './passwords.ts';
@@ -9,34 +11,50 @@ export interface Authenticated extends Account {
   security_stamp: string;
 }
 
+/** Why a password was refused. It is for the logs alone. */
+export interface Refusal {
+  cause: string;
+  userId?: string;
+}
+
 /** Where users come from: our own table, or that of the app in which the server is mounted. */
 export interface Directory {
   /** Whether accounts are in our tables, so that a statement can join them. */
   stored: boolean;
   /** Finds no user who is disabled. */
   find(id: string): Promise<Account | undefined>;
-  /** Gives the user, or the cause of the refusal for the log. */
-  checkPassword(name: string, password: string): Promise<Authenticated | string>;
+  checkPassword(name: string, password: string): Promise<Authenticated | Refusal>;
 }
 
-export type Authenticate = (name: string, password: string, address: string) => Promise<Authenticated>;
+export type Authenticate = (
+  name: string,
+  password: string,
+  from: { address: string; clientId: string | undefined },
+) => Promise<Authenticated>;
 
 /** One answer for every cause, so that it does not reveal who has an account. */
 export const wrongCredentials = (detail: string): OAuthError =>
   new OAuthError('invalid_grant', 'wrong user name or password', { detail });
 
-export function createAuthenticator(directory: Directory, throttle: Throttle): Authenticate {
-  return async (name, password, address) => {
+export function createAuthenticator(sql: Sql, directory: Directory, throttle: Throttle): Authenticate {
+  return async (name, password, from) => {
     if (Math.max(name.length, password.length) > MAX_TYPED_LENGTH) throw wrongCredentials('too long');
 
-    let cause = '';
-    const user = await throttle(foldName(name), address, async () => {
+    let detail = '';
+    const user = await throttle(foldName(name), from.address, async () => {
       const result = await directory.checkPassword(name, password);
-      if (typeof result !== 'string') return result;
-      cause = result;
+      if (!('cause' in result)) return result;
+      const { cause, userId } = result;
+      detail = userId === undefined ? cause : `${cause} for user ${userId}`;
+      // Only tries that the throttle let through get an entry, so a flood cannot fill the log faster than we hash.
+      await auditAlone(
+        sql,
+        { kind: 'anonymous', ...from },
+        { action: 'sign_in.failed', target: userId, details: { cause } },
+      );
       return undefined;
     });
-    if (!user) throw wrongCredentials(cause);
+    if (!user) throw wrongCredentials(detail);
     return user;
   };
 }

@@ -23,9 +23,9 @@ export function storedDirectory(sql: Sql, vault: Vault): Directory {
       const user = await readUserByName(sql, foldName(name));
       const sealed = user?.sealed_password_hash;
       const match = await matchPassword(vault, user?.id ?? '', sealed, password);
-      if (!user) return 'unknown name';
-      if (!match || !sealed) return `wrong password for user ${user.id}`;
-      if (user.disabled) return `disabled user ${user.id}`;
+      if (!user) return { cause: 'unknown name' };
+      if (!match || !sealed) return { cause: 'wrong password', userId: user.id };
+      if (user.disabled) return { cause: 'disabled account', userId: user.id };
       if (match === 'replace')
         await replacePasswordHash(sql, user.id, sealed, await hashPassword(vault, user.id, password));
       return user;
@@ -73,10 +73,10 @@ export function hostDirectory(sql: Sql, accounts: Accounts): Directory {
         { hasSecret: true },
       );
       const account = toAccount(row);
-      if (!account) return 'refused by accounts.checkPassword';
+      if (!account) return { cause: 'refused by accounts.checkPassword' };
       return (await registerHostUser(sql, account.id))
         ? { ...account, security_stamp }
-        : `the user id ${account.id} is a client's id`;
+        : { cause: "a client's id", userId: account.id };
     },
   };
 }

@@ -1,3 +1,4 @@
+import { ADMIN_ROLE } from '../apis/admin-api.ts';
 import { only, prepared, type Sql, withoutNulls } from '../db/database.ts';
 import type { Account } from '../host.ts';
 import type { User } from './user.ts';
@@ -15,6 +16,21 @@ const BY_NAME = prepared(
 
 export async function readUserByName(sql: Sql, foldedName: string): Promise<User | undefined> {
   return (await sql.query<User>(BY_NAME, [foldedName])).map(withoutNulls)[0];
+}
+
+export async function readUser(sql: Sql, id: string): Promise<User | undefined> {
+  return (await sql.query<User>(`${SELECT} where id = $1`, [id])).map(withoutNulls)[0];
+}
+
+/** Whether anyone can sign in as one. */
+export async function hasAdministrator(sql: Sql): Promise<boolean> {
+  const rows = await sql.query(
+    // A limit would talk the planner out of the index.
+    `select from grantwell.users
+      where roles <> '{}' and roles @> array[$1] and not disabled and sealed_password_hash is not null`,
+    [ADMIN_ROLE],
+  );
+  return rows.length > 0;
 }
 
 /** Holds the user against other writers until the transaction ends. */

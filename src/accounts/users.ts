@@ -1,8 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import type { Acting } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
+import { describeChange } from '../audit/event.ts';
 import type { Sql } from '../db/database.ts';
-import { InputError } from '../errors.ts';
+import { InputError, NotFoundError } from '../errors.ts';
 import { didYouMean } from '../input/suggest.ts';
 import type { Vault } from '../keys/vault.ts';
+import { keepAnAdministrator } from './administrators.ts';
 import { readClaims } from './claim-store.ts';
 import { checkNewPassword, hashPassword, verifyPassword } from './passwords.ts';
 import { forgetFailures } from './throttle.ts';
@@ -21,8 +25,16 @@ export type Users = ReturnType<typeof createUsers>;
 
 const PAGE_SIZE = 1000;
 
-/** `signOut` ends every sign-in of a user. */
-export function createUsers(vault: Vault, signOut: (tx: Sql, userId: string) => Promise<void>) {
+/** What goes with a user, and lies in other concepts. */
+interface Belongings {
+  /** Ends every sign-in. */
+  signOut(tx: Sql, userId: string): Promise<void>;
+  removeApps(tx: Acting, userId: string): Promise<void>;
+}
+
+export const noSuchUser = (id: string): NotFoundError => new NotFoundError(`no user has the id "${id}"`);
+
+export function createUsers(vault: Vault, { signOut, removeApps }: Belongings) {
   const find = (sql: Sql, name: string) => readUserByName(sql, foldName(name));
 
   /** A `password` that is not text is a hash from `hashPassword`, made before the transaction took a connection. */
@@ -58,7 +70,7 @@ export function createUsers(vault: Vault, signOut: (tx: Sql, userId: string) => 
 
     async get(sql: Sql, name: string): Promise<User> {
       const user = await find(sql, name);
-      if (!user) throw new InputError([], `no user has the name or email "${name}"`);
+      if (!user) throw new NotFoundError(`no user has the name or email "${name}"`);
       return user;
     },
 
@@ -71,26 +83,27 @@ export function createUsers(vault: Vault, signOut: (tx: Sql, userId: string) => 
     },
 
     async add(
-      tx: Sql,
+      tx: Acting,
       { id = randomUUID(), password, ...fields }: UserDefinition,
       sealedHash?: Buffer,
     ): Promise<User> {
       const security_stamp = await reserveUserId(tx, id);
       if (security_stamp === undefined)
         throw new InputError(['id'], `a user or a client already has the id "${id}"`);
+      await audit(tx, { action: 'user.created', target: id, details: { roles: fields.roles } });
       return save(tx, { id, ...fields, security_stamp }, sealedHash ?? password);
     },
 
     /** A new password or a disabling signs the user out everywhere. */
     async update(
-      tx: Sql,
+      tx: Acting,
       id: string,
       { id: newId = id, password: text, ...fields }: Partial<UserDefinition>,
       sealedHash?: Buffer,
     ): Promise<User> {
       const password = sealedHash ?? text;
       const before = await lockUser(tx, id);
-      if (!before) throw new InputError([], `no user has the id "${id}"`);
+      if (!before) throw noSuchUser(id);
       if (newId !== id)
         throw new InputError(['id'], `cannot change: tokens and APIs know this user as "${id}"`);
 
@@ -102,15 +115,30 @@ export function createUsers(vault: Vault, signOut: (tx: Sql, userId: string) => 
         password,
       );
       if (password !== undefined || (user.disabled && !before.disabled)) await signOut(tx, id);
+      await keepAnAdministrator(tx, before, user);
+      const details = describeChange<User>(before, fields, ['roles', 'disabled', 'email_verified']);
+      if (password !== undefined) details.fields.push('password');
+      if (details.fields.length > 0) await audit(tx, { action: 'user.updated', target: id, details });
       return user;
     },
 
-    signOut,
+    async signOut(tx: Acting, id: string): Promise<void> {
+      await signOut(tx, id);
+      await audit(tx, { action: 'user.signed_out', target: id });
+    },
+
     lock: lockUser,
 
-    async remove(tx: Sql, id: string): Promise<void> {
+    async remove(tx: Acting, id: string): Promise<void> {
+      const user = await lockUser(tx, id);
+      if (!user) throw noSuchUser(id);
       await signOut(tx, id);
+      await removeApps(tx, id);
       await deleteUser(tx, id);
+      await keepAnAdministrator(tx, user);
+      // Whoever deletes their own account leaves no name behind.
+      const details = tx.actor.id === id ? {} : { username: user.username };
+      await audit(tx, { action: 'user.removed', target: id, details });
     },
 
     hasPassword: (user: User, password: string): Promise<boolean> =>

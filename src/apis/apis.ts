@@ -1,9 +1,13 @@
 import { timingSafeEqual } from 'node:crypto';
+import type { Acting } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
+import { describeChange } from '../audit/event.ts';
 import type { Sql } from '../db/database.ts';
-import { InputError } from '../errors.ts';
+import { InputError, NotFoundError } from '../errors.ts';
 import { didYouMean } from '../input/suggest.ts';
 import { allowTokenTtl } from '../keys/installation-store.ts';
 import type { Vault } from '../keys/vault.ts';
+import { ADMIN_API } from './admin-api.ts';
 import { deleteApi, readApiCatalog, writeApi } from './api-store.ts';
 import type { Api, ApiCatalog, ApiDefinition } from './api.ts';
 
@@ -32,31 +36,42 @@ export function createApis(vault: Vault) {
 
   function get(catalog: ApiCatalog, id: string): Api {
     const api = catalog.apis.get(id);
-    if (!api) throw new InputError([], noSuchApi(id, catalog));
+    if (!api) throw new NotFoundError(noSuchApi(id, catalog));
+    if (id === ADMIN_API) throw new InputError([], "this is the server's own API, and cannot be changed");
     return api;
   }
 
   return {
-    list: async (sql: Sql): Promise<Api[]> => [...(await readApiCatalog(sql)).apis.values()],
+    /** All but the server's own. */
+    list: async (sql: Sql): Promise<Api[]> =>
+      [...(await readApiCatalog(sql)).apis.values()].filter(({ id }) => id !== ADMIN_API),
+
+    get: async (sql: Sql, id: string): Promise<Api> => get(await readApiCatalog(sql), id),
 
     find: async (sql: Sql, id: string): Promise<Api | undefined> => (await readApiCatalog(sql)).apis.get(id),
 
-    async add(tx: Sql, { secret, ...api }: ApiDefinition): Promise<Api> {
+    async add(tx: Acting, { secret, ...api }: ApiDefinition): Promise<Api> {
       const catalog = await readApiCatalog(tx);
       if (catalog.apis.has(api.id))
         throw new InputError(['id'], `an API with the id "${api.id}" already exists`);
+      await audit(tx, { action: 'api.created', target: api.id });
       return save(tx, { ...api, sealed_secret: seal(api.id, secret) }, catalog);
     },
 
-    async update(tx: Sql, id: string, patch: Partial<ApiDefinition>): Promise<Api> {
+    async update(tx: Acting, id: string, patch: Partial<ApiDefinition>): Promise<Api> {
       const catalog = await readApiCatalog(tx);
       const { secret, ...fields } = patch;
       const sealed = 'secret' in patch ? { sealed_secret: seal(id, secret) } : {};
-      return save(tx, { ...get(catalog, id), ...fields, ...sealed }, catalog);
+      const before = get(catalog, id);
+      const details = describeChange<Api>(before, fields, ['access_token_ttl', 'scopes']);
+      if ('secret' in patch) details.fields.push('secret');
+      if (details.fields.length > 0) await audit(tx, { action: 'api.updated', target: id, details });
+      return save(tx, { ...before, ...fields, ...sealed }, catalog);
     },
 
-    async remove(tx: Sql, id: string): Promise<void> {
+    async remove(tx: Acting, id: string): Promise<void> {
       await deleteApi(tx, get(await readApiCatalog(tx), id).id);
+      await audit(tx, { action: 'api.removed', target: id });
     },
 
     hasSecret(api: Api, secret: string): boolean {

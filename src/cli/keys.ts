@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
+import { actAs } from '../audit/actor.ts';
 import { variable } from '../config.ts';
 import type { Core } from '../core.ts';
 import { OperatorError } from '../errors.ts';
 import { isKeyId, readKeyFile } from '../keys/key-file.ts';
 import { rotateMasterKey } from '../keys/master-key.ts';
 import { type Result, table } from './output.ts';
-import { run } from './run.ts';
+import { operator, run } from './run.ts';
 
 const NOW = 'sign with it at once, though an API that caches keys may not have it yet';
 const AFTER_A_DAY =
@@ -25,8 +26,8 @@ export function addKeyCommands(program: Command): void {
     .option('--now', NOW)
     .action(({ now }: { now?: boolean }, command: Command) =>
       run(command, async (core) => {
-        if (now) await core.db.transaction(core.keys.rotateNow);
-        const done = now ?? (await core.db.transaction(core.keys.rotate));
+        if (now) await actAs(core.db, operator(), core.keys.rotateNow);
+        const done = now ?? (await actAs(core.db, operator(), core.keys.rotate));
         return list(core, done ? undefined : AFTER_A_DAY);
       }),
     );
@@ -37,7 +38,7 @@ export function addKeyCommands(program: Command): void {
     .argument('<kid>')
     .action((kid: string, _: unknown, command: Command) =>
       run(command, async (core) => {
-        await core.db.transaction((tx) => core.keys.revoke(tx, kid));
+        await actAs(core.db, operator(), (tx) => core.keys.revoke(tx, kid));
         return list(core);
       }),
     );
@@ -54,8 +55,8 @@ export function addKeyCommands(program: Command): void {
       const { jwk, kid } = await readKeyFile(file);
       await run(command, async (core) => {
         // Two transactions, since the key must be published before it signs.
-        await core.db.transaction((tx) => core.keys.import(tx, jwk, flags.kid ?? kid));
-        if (flags.now) await core.db.transaction(core.keys.rotateNow);
+        await actAs(core.db, operator(), (tx) => core.keys.import(tx, jwk, flags.kid ?? kid));
+        if (flags.now) await actAs(core.db, operator(), core.keys.rotateNow);
         return list(
           core,
           `Delete ${file}: the database now has the key, encrypted.${flags.now ? '' : `\n${AFTER_A_DAY}`}`,
@@ -68,7 +69,7 @@ export function addKeyCommands(program: Command): void {
     .description('replace the master key; running servers need the new one at their next start')
     .action((_: unknown, command: Command) =>
       run(command, async ({ db, config }) => {
-        const oldFile = await rotateMasterKey(db, config, variable('GRANTWELL_NEW_MASTER_KEY'));
+        const oldFile = await rotateMasterKey(db, config, variable('GRANTWELL_NEW_MASTER_KEY'), operator());
         const next = oldFile
           ? `Back up the new master.key, and give it to every replica. The old key is now ${oldFile}`
           : 'Set GRANTWELL_MASTER_KEY to the new key wherever Grantwell starts';

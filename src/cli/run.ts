@@ -1,7 +1,9 @@
+import { userInfo } from 'node:os';
 import type { Command } from 'commander';
+import type { Acting, Actor } from '../audit/actor.ts';
 import { readConfig } from '../config.ts';
 import { type Core, openCore } from '../core.ts';
-import type { Database, Transaction } from '../db/database.ts';
+import type { Database } from '../db/database.ts';
 import { edit } from '../setup/edit.ts';
 import { print, type Result } from './output.ts';
 import { stopSignal } from './signals.ts';
@@ -34,11 +36,18 @@ function committingUntil(stop: AbortSignal, db: Database): Database {
 }
 
 /** Like `run`, for a change, which is one transaction. */
-export function change(
-  command: Command,
-  work: (core: Core, tx: Transaction) => Promise<Result>,
-): Promise<void> {
-  return run(command, (core) => edit(core.db, (tx) => work(core, tx)));
+export function change(command: Command, work: (core: Core, tx: Acting) => Promise<Result>): Promise<void> {
+  return run(command, (core) => edit(core.db, operator(), (tx) => work(core, tx)));
+}
+
+/** Whoever runs the command, for the audit log. */
+export function operator(): Actor {
+  try {
+    return { kind: 'cli', id: userInfo().username };
+  } catch {
+    // A container may run under an id that has no name.
+    return { kind: 'cli' };
+  }
 }
 
 /** Collects an option that may be repeated. */

@@ -8,7 +8,7 @@ import { edit } from '../setup/edit.ts';
 import type { ExportOptions } from '../transfer/export.ts';
 import type { Reporter, Tally } from '../transfer/import.ts';
 import { oneLine, type Result } from './output.ts';
-import { run } from './run.ts';
+import { operator, run } from './run.ts';
 import { stopSignal } from './signals.ts';
 
 const PROGRESS_EVERY_MS = 2000;
@@ -54,7 +54,7 @@ async function importFile(path: string, flags: ImportFlags, command: Command): P
 
   await run(command, async ({ db, vault, clock }, stop) => {
     let tally: Tally = { added: 0, disabled: 0, existing: 0, bad: 0 };
-    await edit(db, async (tx) => {
+    await edit(db, operator(), async (tx) => {
       const rows = readUserFile(path, { encoding: flags.encoding, onIgnored });
       tally = await importUsers(tx, vault, rows, new Date(clock()), reporter(path, stop));
       if (tally.bad > 0 && !flags.skipBadRows)

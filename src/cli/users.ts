@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
 import { generatePassword } from '../accounts/passwords.ts';
 import { type User, type UserDefinition, userSchema } from '../accounts/user.ts';
+import type { Acting } from '../audit/actor.ts';
 import type { Core } from '../core.ts';
-import type { Sql } from '../db/database.ts';
 import { OperatorError } from '../errors.ts';
 import { parse } from '../input/parse.ts';
 import { record, type Result, table } from './output.ts';
@@ -148,7 +148,12 @@ function profileFields(flags: ProfileFlags, claimsBefore: User['claims'] = {}) {
 const newPassword = async (flags: PasswordFlags): Promise<string> =>
   flags.generatePassword ? generatePassword() : readPassword();
 
-async function update({ users }: Core, tx: Sql, name: string, patch: Partial<UserDefinition>): Promise<User> {
+async function update(
+  { users }: Core,
+  tx: Acting,
+  name: string,
+  patch: Partial<UserDefinition>,
+): Promise<User> {
   return users.update(tx, (await users.get(tx, name)).id, patch);
 }
 

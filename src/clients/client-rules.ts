@@ -2,7 +2,7 @@ import { type ApiCatalog, OPENID_SCOPES } from '../apis/api.ts';
 import { noSuchApi } from '../apis/apis.ts';
 import { InputError } from '../errors.ts';
 import { didYouMean } from '../input/suggest.ts';
-import { type Client, isPublic, usesSecret } from './client.ts';
+import { type Client, isPublic, isSelfRegistered, SELF_SERVICE_GRANTS, usesSecret } from './client.ts';
 
 /** Refuses fields that cannot work together. */
 export function checkClient(client: Client): void {
@@ -37,6 +37,25 @@ export function checkClient(client: Client): void {
       'is required for the authorization_code grant, which is the default of grant_types',
     );
   }
+}
+
+/** The allow-list binds administrators too, since an outsider keeps control of the app. */
+export function checkStanding(client: Client, catalog: ApiCatalog): void {
+  if (!isSelfRegistered(client)) {
+    if (!client.verified) throw new InputError(['verified'], 'can be false only for a self-registered app');
+    return;
+  }
+  const refusal = (field: string, what: string) =>
+    new InputError([field], `a self-registered app cannot have ${what}; add a client of your own for that`);
+  const isOpen = (name: string) => catalog.scopes.get(name)?.scope.self_service ?? true;
+
+  if (client.first_party) throw refusal('first_party', 'this');
+  const grant = client.grant_types.find((each) => !SELF_SERVICE_GRANTS.includes(each));
+  if (grant) throw refusal('grant_types', `the ${grant} grant`);
+  const scope = client.scope.find((name) => !isOpen(name));
+  if (scope) throw refusal('scope', `${scope}, which is not marked self_service`);
+  const api = client.apis.find((id) => !client.scope.some((name) => catalog.scopes.get(name)?.api.id === id));
+  if (api) throw refusal('apis', `${api} without one of its self_service scopes`);
 }
 
 export function checkApis(client: Client, catalog: ApiCatalog): void {

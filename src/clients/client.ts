@@ -13,6 +13,13 @@ export const GRANT_TYPES = [
   'urn:ietf:params:oauth:grant-type:device_code',
 ] as const;
 
+/** The grants in which a user decides, on our pages. */
+export const SELF_SERVICE_GRANTS: (typeof GRANT_TYPES)[number][] = [
+  'authorization_code',
+  'urn:ietf:params:oauth:grant-type:device_code',
+  'refresh_token',
+];
+
 export const AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'] as const;
 
 /** Keeps a token that carries all of a client's scopes within what HTTP servers take as a header. */
@@ -107,7 +114,26 @@ export const clientSchema = z.strictObject({
 
 export type ClientDefinition = z.output<typeof clientSchema>;
 
-export interface Client extends Omit<ClientDefinition, 'client_secret'> {
+/** Who made a client: an administrator, a developer in the portal, RFC 7591, or a metadata document. */
+export const SOURCES = ['administrator', 'portal', 'registration', 'document'] as const;
+
+/** Where a client came from, and how far it is trusted. */
+export interface Standing {
+  source: (typeof SOURCES)[number];
+  /** False for a self-registered app until an administrator approves it. */
+  verified: boolean;
+  /** The user who manages it in the portal. */
+  owner_id?: string;
+  /** Its developer can undo only their own disabling. */
+  disabled_by_owner: boolean;
+  registration_digest?: Buffer;
+  document_expires_at?: Date;
+}
+
+export interface Client extends Omit<ClientDefinition, 'client_secret'>, Standing {
+  created_at: Date;
+  /** When it last got a token, to the minute. A cached client has it as it was. */
+  last_used_at?: Date;
   /** Random, and in each of the client's access tokens, so that all of them can be revoked at once. */
   handle: string;
   secret_digest?: Buffer;
@@ -122,6 +148,9 @@ export interface OldSecret {
 
 export const isPublic = (client: Pick<Client, 'token_endpoint_auth_method'>): boolean =>
   client.token_endpoint_auth_method === 'none';
+
+export const isSelfRegistered = (client: Pick<Client, 'source'>): boolean =>
+  client.source !== 'administrator';
 
 export const usesSecret = (client: Pick<Client, 'token_endpoint_auth_method'>): boolean =>
   client.token_endpoint_auth_method.startsWith('client_secret');

@@ -2,6 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import { copyFile, link, mkdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { actAs, type Acting, type Actor } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
 import type { Config } from '../config.ts';
 import type { Database, Sql } from '../db/database.ts';
 import { errorCode, errorMessage, OperatorError } from '../errors.ts';
@@ -47,6 +49,7 @@ export async function rotateMasterKey(
   db: Database,
   config: KeyConfig,
   newKey: string | undefined,
+  actor: Actor,
 ): Promise<string | undefined> {
   if ((config.masterKey === undefined) !== (newKey === undefined)) {
     throw new OperatorError(
@@ -64,21 +67,22 @@ export async function rotateMasterKey(
     );
   }
 
-  const withDataKey = <Result>(work: (tx: Sql, opened: Unwrapped) => Promise<Result>) =>
-    db.transaction(async (tx) => {
+  const withDataKey = <Result>(work: (tx: Acting, opened: Unwrapped) => Promise<Result>) =>
+    actAs(db, actor, async (tx) => {
       await tx.lock(LOCK);
       return work(tx, await unwrap((await readWrappedDataKey(tx)) ?? Buffer.alloc(0), config));
     });
 
-  await withDataKey(async (tx, { dataKey }) =>
-    wrap(
+  await withDataKey(async (tx, { dataKey }) => {
+    await audit(tx, { action: 'master_key.rotated' });
+    await wrap(
       tx,
       dataKey,
       newKey === undefined
         ? await createMasterKey(config, pendingFile(config))
         : masterKey(newKey, 'GRANTWELL_NEW_MASTER_KEY'),
-    ),
-  );
+    );
+  });
   // Opening the key again finishes the rotation, just as the next start would after a crash here.
   return newKey === undefined ? withDataKey((_, { oldFile }) => Promise.resolve(oldFile)) : undefined;
 }

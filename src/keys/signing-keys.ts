@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK } from 'jose';
+import { type Acting, acting, SERVER } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
 import type { Sql, Transaction } from '../db/database.ts';
 import type { Job } from '../db/jobs.ts';
-import { OperatorError } from '../errors.ts';
+import { InputError, NotFoundError } from '../errors.ts';
 import { didYouMean } from '../input/suggest.ts';
 import type { Logger } from '../log.ts';
 import { MAX_CLOCK_TOLERANCE } from '../resource-server/feed-format.ts';
@@ -65,10 +67,15 @@ export function createSigningKeys(vault: Vault, clock: Clock, readPeriod: (sql: 
     await insertNextKey(tx, key, now());
   }
 
-  async function promoteInHaste(tx: Sql, [, next]: StoredKey[]): Promise<void> {
+  async function promoteNext(tx: Acting, next: StoredKey | undefined): Promise<void> {
+    await promote(tx);
+    await audit(tx, { action: 'key.rotated', target: next?.kid });
+  }
+
+  async function promoteInHaste(tx: Acting, [, next]: StoredKey[]): Promise<void> {
     const age = clock() - (next?.created_at.getTime() ?? 0);
     await sleep(Math.min(Math.max(SHORTEST_NOTICE_MS - age, 0), SHORTEST_NOTICE_MS));
-    await promote(tx);
+    await promoteNext(tx, next);
   }
 
   async function lockKeys(tx: Transaction): Promise<StoredKey[]> {
@@ -83,9 +90,10 @@ export function createSigningKeys(vault: Vault, clock: Clock, readPeriod: (sql: 
     return next.wanted || earliest > scheduled ? earliest : scheduled;
   }
 
-  async function promoteIfDue(tx: Sql): Promise<boolean> {
-    const due = (await dueAt(tx, await readSigningKeys(tx))) <= now();
-    if (due) await promote(tx);
+  async function promoteIfDue(tx: Acting): Promise<boolean> {
+    const stored = await readSigningKeys(tx);
+    const due = (await dueAt(tx, stored)) <= now();
+    if (due) await promoteNext(tx, stored[1]);
     return due;
   }
 
@@ -113,51 +121,54 @@ export function createSigningKeys(vault: Vault, clock: Clock, readPeriod: (sql: 
     },
 
     /** Has the next key sign once it has been published for a day. Says whether that is already so. */
-    async rotate(tx: Transaction): Promise<boolean> {
+    async rotate(tx: Acting): Promise<boolean> {
       await tx.lock(LOCK);
+      await audit(tx, { action: 'key.rotation_requested' });
       await wantNextKey(tx);
       return promoteIfDue(tx);
     },
 
-    async rotateNow(tx: Transaction): Promise<void> {
+    async rotateNow(tx: Acting): Promise<void> {
       await promoteInHaste(tx, await lockKeys(tx));
     },
 
     /** Ends every token that the key signed. A current or next key is replaced at once. */
-    async revoke(tx: Transaction, kid: string): Promise<void> {
+    async revoke(tx: Acting, kid: string): Promise<void> {
       const stored = await lockKeys(tx);
       const key = stored.find((each) => each.kid === kid);
       if (!key)
-        throw new OperatorError(
+        throw new NotFoundError(
           `no key has the id "${kid}"${didYouMean(
             kid,
             stored.map((each) => each.kid),
           )}`,
         );
       await markKeyRevoked(tx, kid, now());
+      await audit(tx, { action: 'key.revoked', target: kid });
       if (key.state === 'current') await promoteInHaste(tx, stored);
       if (key.state === 'next') await insertNextKey(tx, await generate(), now());
     },
 
     /** Makes a key the next one, to sign after a day. The key that it displaces has signed nothing. */
-    async import(tx: Transaction, privateJwk: JWK, kid: string | undefined): Promise<string> {
+    async import(tx: Acting, privateJwk: JWK, kid: string | undefined): Promise<string> {
       const key = await toStore(privateJwk, kid);
       for (const other of await lockKeys(tx)) {
         if (other.public_jwk.n === privateJwk.n)
-          throw new OperatorError(`this key is already here, as the ${other.state} key ${other.kid}`);
+          throw new InputError([], `this key is already here, as the ${other.state} key ${other.kid}`);
         if (other.kid === key.kid)
-          throw new OperatorError(`another key has the id "${key.kid}". Choose one with --kid`);
+          throw new InputError([], `another key has the id "${key.kid}". Choose one with --kid`);
       }
       await deleteNextKey(tx);
       await insertNextKey(tx, key, now());
       await wantNextKey(tx);
+      await audit(tx, { action: 'key.imported', target: key.kid });
       return key.kid;
     },
 
     rotationJob: (log: Logger): Job => ({
       name: LOCK,
       async run(tx) {
-        if (await promoteIfDue(tx)) log.info({}, 'the signing key was rotated');
+        if (await promoteIfDue(acting(tx, SERVER))) log.info({}, 'the signing key was rotated');
         return false;
       },
     }),

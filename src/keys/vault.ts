@@ -29,6 +29,8 @@ export type KeyUse =
   | 'purpose-token'
   | 'mail'
   | 'throttle'
+  | 'registration-token'
+  | 'test-sign-in'
   | 'setup';
 
 export interface Vault {

@@ -39,6 +39,10 @@ export const de: Record<MessageKey, string> = {
     'Dieser Code ist falsch oder abgelaufen. Prüfen Sie ihn oder holen Sie am Gerät einen neuen.',
   'fault.confirm_missing': 'Setzen Sie den Haken, um Ihr Konto zu löschen.',
 
+  'fault.last_administrator': 'Sie sind der letzte Administrator. Ernennen Sie zuerst einen weiteren.',
+  'error.forbidden_title': 'Kein Zugriff',
+  'error.forbidden':
+    'Ihr Konto darf diese Seite nicht öffnen. Wenden Sie sich an die Administration von {site}.',
   'error.title': 'Etwas ist schiefgegangen',
   'error.server': 'Der Fehler liegt bei uns. Bitte versuchen Sie es später noch einmal.',
   'error.unavailable_title': 'Bitte versuchen Sie es noch einmal',

@@ -35,6 +35,9 @@ export const en = {
   'fault.user_code': 'This code is wrong or has expired. Check it, or get a new one on your device.',
   'fault.confirm_missing': 'Tick the box to delete your account.',
 
+  'fault.last_administrator': 'You are the last administrator. Make another one first.',
+  'error.forbidden_title': 'You do not have access',
+  'error.forbidden': 'Your account may not open this page. Ask an administrator of {site}.',
   'error.title': 'Something went wrong',
   'error.server': 'The fault is on our side. Please try again later.',
   'error.unavailable_title': 'Please try again',

@@ -1,4 +1,5 @@
 import type { Middleware } from 'koa';
+import { ADMIN_API } from '../apis/admin-api.ts';
 import { OPENID_SCOPES } from '../apis/api.ts';
 import { AUTH_METHODS } from '../clients/client.ts';
 import { publishedKeys } from '../keys/key-ring.ts';
@@ -38,7 +39,10 @@ export function completeDiscovery(services: Services): Middleware {
       revocation_endpoint_auth_methods_supported: AUTH_METHODS,
       introspection_endpoint_auth_signing_alg_values_supported: ASSERTION_ALGORITHMS,
       revocation_endpoint_auth_signing_alg_values_supported: ASSERTION_ALGORITHMS,
-      scopes_supported: [...OPENID_SCOPES, ...scopes.keys()],
+      scopes_supported: [
+        ...OPENID_SCOPES,
+        ...[...scopes].flatMap(([name, { api }]) => (api.id === ADMIN_API ? [] : name)),
+      ],
       claims_supported: [...new Set([...STANDARD_CLAIMS, ...claims.map(({ name }) => name)])],
     };
   };

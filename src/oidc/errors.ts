@@ -10,7 +10,8 @@ export function replyWithError(ctx: Context, error: unknown, log: Logger): void 
     ctx.set(error.headers);
     ctx.body = errorBody(error.code, error.message);
     // A device asks every few seconds until its user decides.
-    if (error.code !== 'authorization_pending') logRefusal(ctx, error.code, error.detail, log);
+    if (error.code !== 'authorization_pending')
+      logRefusal(ctx, { error: error.code, description: error.message, detail: error.detail }, log);
   } else if (error instanceof UnavailableError) {
     ctx.status = 503;
     ctx.set('Retry-After', '1');
@@ -34,8 +35,16 @@ export function errorBody(error: string, description = ''): { error: string; err
   };
 }
 
+export interface Refusal {
+  error: string;
+  /** What the client is told. It may quote the request. */
+  description: string | undefined;
+  /** The precise cause, which the client is not told. */
+  detail: string | undefined;
+}
+
 /** Nothing that the request said is logged, since any part of it may be a misplaced secret. */
-export function logRefusal(ctx: Context, error: string, detail: string | undefined, log: Logger): void {
+export function logRefusal(ctx: Context, { error, detail }: Refusal, log: Logger): void {
   const { oidc } = ctx as { oidc?: { client?: { clientId: string } } };
   log.info({ status: ctx.status, error, detail, client: oidc?.client?.clientId }, 'a request was refused');
 }

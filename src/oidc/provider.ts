@@ -37,7 +37,11 @@ export function createProvider(services: Services, keys: KeyRing, browser: Brows
     if (!isBrowserRoute(ctx.oidc.route)) replyWithError(ctx, error, log);
   });
   const logged = (ctx: Context, error: errors.OIDCProviderError) => {
-    logRefusal(ctx, error.error, error.error_detail, log);
+    logRefusal(
+      ctx,
+      { error: error.error, description: error.error_description, detail: error.error_detail },
+      log,
+    );
   };
   const refused = (ctx: Context, error: errors.OIDCProviderError) => {
     if (ctx.status === 401) ctx.set(basicChallenge(issuer));

@@ -2,9 +2,13 @@ import type { Authenticate, Directory } from '../accounts/authenticate.ts';
 import type { RateLimit } from '../accounts/throttle.ts';
 import type { Api } from '../apis/api.ts';
 import type { Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Database } from '../db/database.ts';
 import type { ClaimsHook } from '../host.ts';
 import type { KeyRing } from '../keys/key-ring.ts';
+import type { Vault } from '../keys/vault.ts';
 import type { Logger } from '../log.ts';
+import type { Registrar } from '../registration/registrar.ts';
 import type { Policy } from '../settings/policy.ts';
 import type { Clock } from '../time.ts';
 import type { AccessTokens, Inspection } from '../tokens/access-tokens.ts';
@@ -17,12 +21,17 @@ import type { Grants } from '../tokens/grants.ts';
 /** What the protocol's routes need of the rest. */
 export interface Services {
   issuer: string;
+  db: Database;
+  vault: Vault;
   log: Logger;
   clock: Clock;
   policy: () => Promise<Policy>;
   keys: () => Promise<KeyRing>;
   /** Finds no client that is disabled. */
   findClient: (id: string) => Promise<Client | undefined>;
+  clients: Clients;
+  registrar: Registrar;
+  noteUse: (clientId: string) => void;
   isKnownOrigin: (origin: string) => Promise<boolean>;
   hasSecret: (client: Client, secret: string) => boolean;
   apiHasSecret: (api: Api, secret: string) => boolean;

@@ -40,8 +40,9 @@ export function userinfo(services: Services): Middleware {
     if (typeof token === 'string') throw refusal('invalid_token', 401, `the access token is ${token}`);
 
     const client = await services.findClient(token.client_id);
+    if (!client) throw refusal('invalid_token', 401, 'the access token is revoked');
     const origin = ctx.get('Origin');
-    if (origin !== '' && !isAllowedOrigin(issuer, client?.allowed_origins ?? [], origin)) {
+    if (origin !== '' && !isAllowedOrigin(issuer, client.allowed_origins, origin)) {
       ctx.remove('Access-Control-Allow-Origin');
       throw refusal('invalid_request', 400, "the origin is not among the client's allowed_origins");
     }
@@ -61,7 +62,11 @@ export function userinfo(services: Services): Middleware {
     };
     ctx.set('Cache-Control', 'no-store');
     ctx.body = {
-      ...(await describeSubject(context, (await services.policy()).claims, services.claimsHook)),
+      ...(await describeSubject(context, {
+        client,
+        declared: (await services.policy()).claims,
+        hook: services.claimsHook,
+      })),
       sub: user.id,
     };
   };

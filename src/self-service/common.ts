@@ -3,6 +3,7 @@ import { passwordFault } from '../accounts/passwords.ts';
 import { type RateLimit, ThrottledError } from '../accounts/throttle.ts';
 import { foldName, userSchema } from '../accounts/user.ts';
 import type { Users } from '../accounts/users.ts';
+import type { Actor } from '../audit/actor.ts';
 import type { Database, Sql } from '../db/database.ts';
 import type { Vault } from '../keys/vault.ts';
 import type { Letter, Mailer } from '../mail/mailer.ts';
@@ -30,6 +31,8 @@ export interface Requester {
   /** Where a mail should send the user. A link with a token leads back to the app that they came from. */
   link(to: 'confirm' | 'reset' | 'email' | 'forgot' | 'sign-in', token?: string): string;
 }
+
+export const userActor = (id: string, { address }: Requester): Actor => ({ kind: 'user', id, address });
 
 type CodeOf<Key> = Key extends `fault.${infer Code}` ? Code : never;
 export type FaultCode = CodeOf<MessageKey>;

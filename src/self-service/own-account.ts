@@ -1,10 +1,13 @@
+import { LastAdministratorError } from '../accounts/administrators.ts';
 import { hashPassword } from '../accounts/passwords.ts';
 import { foldName, type User } from '../accounts/user.ts';
+import { actAs, type Acting } from '../audit/actor.ts';
 import type { Sql } from '../db/database.ts';
 import { InputError } from '../errors.ts';
 import type { Account } from '../host.ts';
 import { readSessionsOf, type Session } from '../sessions/session-store.ts';
 import {
+  FieldFault,
   good,
   limitMail,
   LinkFault,
@@ -15,6 +18,7 @@ import {
   readName,
   readNewPassword,
   type Requester,
+  userActor,
 } from './common.ts';
 
 const purpose = `${OWN_PURPOSES}email`;
@@ -34,8 +38,12 @@ export function createOwnAccount(parts: Parts) {
   const { db, vault, clock, users, mailer, purposeTokens } = parts;
 
   /** A thief's request must not land after the owner's new password has ended the thief's session. */
-  function asUser<Result>(session: Session, work: (tx: Sql, user: User) => Promise<Result>): Promise<Result> {
-    return db.transaction(async (tx) => {
+  function asUser<Result>(
+    requester: Requester,
+    session: Session,
+    work: (tx: Acting, user: User) => Promise<Result>,
+  ): Promise<Result> {
+    return actAs(db, userActor(session.userId, requester), async (tx) => {
       const user = await users.lock(tx, session.userId);
       const sessions = await readSessionsOf(tx, session.userId, new Date(clock()));
       if (!user || !sessions.some(({ id }) => id === session.id)) throw new SignedOut();
@@ -54,9 +62,9 @@ export function createOwnAccount(parts: Parts) {
     ((await users.find(sql, email))?.id ?? userId) !== userId;
 
   return {
-    async setName(session: Session, typed: string | undefined): Promise<void> {
+    async setName(requester: Requester, session: Session, typed: string | undefined): Promise<void> {
       const name = readName(typed);
-      await asUser(session, (tx, { id }) => users.update(tx, id, { name }));
+      await asUser(requester, session, (tx, { id }) => users.update(tx, id, { name }));
     },
 
     /** Ends all sign-ins, this one too. Gives the user as they are now, to start a new one. */
@@ -66,7 +74,7 @@ export function createOwnAccount(parts: Parts) {
       typed: string | undefined,
     ): Promise<User | undefined> {
       const sealedHash = await hashPassword(vault, session.userId, await readNewPassword(typed));
-      return asUser(session, async (tx, { id, email }) => {
+      return asUser(requester, session, async (tx, { id, email }) => {
         await users.update(tx, id, {}, sealedHash);
         await notify(parts, tx, requester, {
           kind: 'password_changed',
@@ -85,7 +93,7 @@ export function createOwnAccount(parts: Parts) {
     ): Promise<string> {
       const to = readEmail(typed);
       await limitMail(parts, requester, purpose, to);
-      await asUser(session, async (tx, user) => {
+      await asUser(requester, session, async (tx, user) => {
         const change: EmailChange = { from: user.email, to };
         const token = await purposeTokens.issue({ purpose, userId: user.id, payload: change }, tx);
         const taken = await isTaken(tx, to, user.id);
@@ -99,7 +107,7 @@ export function createOwnAccount(parts: Parts) {
       (await readEmailChange(db, account, token)).to,
 
     confirmEmailChange: (requester: Requester, session: Session, token: string): Promise<void> =>
-      asUser(session, async (tx, user) => {
+      asUser(requester, session, async (tx, user) => {
         const { id, username } = user;
         const { from, to } = await readEmailChange(tx, user, token);
         good(await purposeTokens.redeem(token, { purpose }, tx));
@@ -122,8 +130,12 @@ export function createOwnAccount(parts: Parts) {
       }),
 
     remove: (requester: Requester, session: Session): Promise<void> =>
-      asUser(session, async (tx, { id, email }) => {
-        await users.remove(tx, id);
+      asUser(requester, session, async (tx, { id, email }) => {
+        await users.remove(tx, id).catch((error: unknown) => {
+          throw error instanceof LastAdministratorError
+            ? new FieldFault('confirm', 'last_administrator')
+            : error;
+        });
         await notify(parts, tx, requester, { kind: 'deleted', to: email });
       }),
   };

@@ -1,5 +1,6 @@
 import { hashPassword } from '../accounts/passwords.ts';
 import { foldName, type User } from '../accounts/user.ts';
+import { actAs } from '../audit/actor.ts';
 import type { Sql } from '../db/database.ts';
 import { HOUR } from '../time.ts';
 import {
@@ -12,6 +13,7 @@ import {
   readEmail,
   readNewPassword,
   type Requester,
+  userActor,
 } from './common.ts';
 
 const purpose = `${OWN_PURPOSES}reset`;
@@ -59,7 +61,7 @@ export function createReset(parts: Parts) {
     async complete(requester: Requester, token: string, typed: string | undefined): Promise<User> {
       const { id } = await userOf(db, token);
       const sealedHash = await hashPassword(vault, id, await readNewPassword(typed));
-      return db.transaction(async (tx) => {
+      return actAs(db, userActor(id, requester), async (tx) => {
         // With the user held, two links for one account cannot both pass.
         await users.lock(tx, id);
         await userOf(tx, token);

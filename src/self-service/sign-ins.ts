@@ -1,3 +1,5 @@
+import { actAs, type Actor } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
 import type { Database } from '../db/database.ts';
 import type { Account } from '../host.ts';
 import { readSessionsOf, type Session } from '../sessions/session-store.ts';
@@ -30,8 +32,11 @@ export function createSignIns(db: Database, clock: Clock) {
     return { sessions, grants, consents };
   }
 
-  const endSession = (sessionId: string): Promise<void> =>
-    db.transaction((tx) => revokeSession(tx, sessionId, now()));
+  const endSession = (actor: Actor, { id, userId }: Session): Promise<void> =>
+    actAs(db, actor, async (tx) => {
+      await revokeSession(tx, id, now());
+      await audit(tx, { action: 'sign_in.ended', target: userId, details: { session: id } });
+    });
 
   return {
     overview,
@@ -62,16 +67,36 @@ export function createSignIns(db: Database, clock: Clock) {
       };
     },
 
-    /** Ends a session or a family, if it is this user's. */
-    async end(userId: string, id: string): Promise<void> {
+    /** Ends a session or a family. False if the user has none with the id. */
+    async end(actor: Actor, userId: string, id: string): Promise<boolean> {
       const { sessions, grants } = await overview(userId);
-      if (sessions.some((session) => session.id === id)) await endSession(id);
-      if (grants.some((grant) => grant.id === id)) await revokeFamily(db, id, now());
+      const session = sessions.find((each) => each.id === id);
+      if (session) await endSession(actor, session);
+      else if (!grants.some((grant) => grant.id === id)) return false;
+      else
+        await actAs(db, actor, async (tx) => {
+          await revokeFamily(tx, id, now());
+          await audit(tx, { action: 'sign_in.ended', target: userId, details: { family: id } });
+        });
+      return true;
     },
 
-    endAll: (userId: string): Promise<void> => db.transaction((tx) => revokeUser(tx, userId, now())),
+    endAll: (actor: Actor, userId: string): Promise<void> =>
+      actAs(db, actor, async (tx) => {
+        await revokeUser(tx, userId, now());
+        await audit(tx, { action: 'user.signed_out', target: userId });
+      }),
 
-    withdraw: (userId: string, clientId: string): Promise<void> =>
-      db.transaction((tx) => revokeAppAccess(tx, userId, clientId, now())),
+    /** False if the app had no access. */
+    async withdraw(actor: Actor, userId: string, clientId: string): Promise<boolean> {
+      const { consents, grants } = await overview(userId);
+      const had = [...consents, ...grants].some((each) => each.clientId === clientId);
+      await actAs(db, actor, async (tx) => {
+        await revokeAppAccess(tx, userId, clientId, now());
+        if (had)
+          await audit(tx, { action: 'consent.withdrawn', target: userId, details: { client_id: clientId } });
+      });
+      return had;
+    },
   };
 }

@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { hashPassword, MAX_TYPED_LENGTH, verifyPassword } from '../accounts/passwords.ts';
 import { type User, userSchema } from '../accounts/user.ts';
+import { actAs } from '../audit/actor.ts';
 import { InputError } from '../errors.ts';
 import {
   FieldFault,
@@ -13,6 +14,7 @@ import {
   readName,
   readNewPassword,
   type Requester,
+  userActor,
 } from './common.ts';
 
 const purpose = `${OWN_PURPOSES}sign-up`;
@@ -53,17 +55,18 @@ export function createSignUp(parts: Parts) {
   }
 
   /** A user name is not held while the link waits. If it has gone, the user gets one that is made up. */
-  async function create(token: string, applicant: Applicant): Promise<User> {
+  async function create(requester: Requester, token: string, applicant: Applicant): Promise<User> {
     const { id, email, name, username = `user-${randomBytes(5).toString('hex')}` } = applicant;
     const definition = userSchema.parse({ id, email, name, username, email_verified: true });
     try {
-      return await db.transaction(async (tx) => {
+      return await actAs(db, userActor(id, requester), async (tx) => {
         good(await purposeTokens.redeem(token, { purpose }, tx));
         return users.add(tx, definition, Buffer.from(applicant.sealedHash, 'base64url'));
       });
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      if (error.path[0] === 'username') return create(token, { ...applicant, username: undefined });
+      if (error.path[0] === 'username')
+        return create(requester, token, { ...applicant, username: undefined });
       throw new LinkFault('used');
     }
   }
@@ -112,10 +115,14 @@ export function createSignUp(parts: Parts) {
     },
 
     /** Creates the account. Outside the browser that signed up, that takes a password. */
-    async confirm(token: string, proof: { browser?: string; password?: string }): Promise<User> {
+    async confirm(
+      requester: Requester,
+      token: string,
+      proof: { browser?: string; password?: string },
+    ): Promise<User> {
       const applicant = await inspect(token);
       const sameBrowser = proof.browser !== undefined && proof.browser === applicant.browser;
-      return create(token, sameBrowser ? applicant : await takeOver(applicant, proof.password));
+      return create(requester, token, sameBrowser ? applicant : await takeOver(applicant, proof.password));
     },
   };
 }

@@ -1,5 +1,7 @@
 import type { Authenticated } from '../accounts/authenticate.ts';
-import type { Sql } from '../db/database.ts';
+import { actAs } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
+import type { Database } from '../db/database.ts';
 import type { Vault } from '../keys/vault.ts';
 import { randomSecret } from '../secret-file.ts';
 import type { Settings } from '../settings/settings.ts';
@@ -11,7 +13,7 @@ const RECENT = 10 * MINUTE;
 
 export type Sessions = ReturnType<typeof createSessions>;
 
-export function createSessions(sql: Sql, vault: Vault, clock: Clock) {
+export function createSessions(sql: Database, vault: Vault, clock: Clock) {
   const digest = (secret: string) => vault.digest('session', secret);
 
   const endOf = (
@@ -40,20 +42,25 @@ export function createSessions(sql: Sql, vault: Vault, clock: Clock) {
     /** Gives a new cookie each time. A user who signs in again keeps their session, and with it their apps' tokens. */
     async open(
       user: Pick<Authenticated, 'id' | 'security_stamp'>,
-      browser: { session: Session | undefined; userAgent: string },
+      browser: { session: Session | undefined; userAgent: string; address: string; clientId?: string },
       settings: Settings,
     ): Promise<{ session: Session; secret: string } | undefined> {
       const now = new Date(clock());
       const secret = randomSecret();
-      const session = await writeSession(sql, {
-        id: browser.session?.id,
-        digest: digest(secret),
-        user,
-        userAgent: browser.userAgent.slice(0, 300),
-        now,
-        expiresAt: endOf({ authTime: now, lastSeenAt: now }, settings),
+      const { address, clientId } = browser;
+      return actAs(sql, { kind: 'user', id: user.id, address, clientId }, async (tx) => {
+        const session = await writeSession(tx, {
+          id: browser.session?.id,
+          digest: digest(secret),
+          user,
+          userAgent: browser.userAgent.slice(0, 300),
+          now,
+          expiresAt: endOf({ authTime: now, lastSeenAt: now }, settings),
+        });
+        if (!session) return undefined;
+        await audit(tx, { action: 'sign_in.succeeded', target: user.id, details: { session: session.id } });
+        return { session, secret };
       });
-      return session && { session, secret };
     },
 
     list: (userId: string): Promise<Session[]> => readSessionsOf(sql, userId, new Date(clock())),

@@ -1,11 +1,26 @@
 import { z } from 'zod';
-import { duration } from '../input/fields.ts';
+import { DEFAULT_AUDIT_RETENTION } from '../audit/audit-store.ts';
+import { duration, setOf } from '../input/fields.ts';
 import { languageTag, messagesSchema } from '../messages/catalogue.ts';
-import { DAY, MINUTE } from '../time.ts';
+import { DAY, HOUR, MINUTE } from '../time.ts';
 import { brandingSchema } from './branding.ts';
 
 export const DEFAULT_REFRESH_GRACE = 30;
 export const MAX_REFRESH_GRACE = 5 * MINUTE;
+
+/** As a URL's `host` or `hostname` has it. */
+const host = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .max(260)
+  .refine(
+    (text) =>
+      !text.includes('*') &&
+      URL.parse(`x://${text}`)?.host === text &&
+      URL.parse(`http://${text}`)?.hostname === text.replace(/:\d+$/, ''),
+    'must be a host such as apps.example.com or 10.0.0.5:8443, without a scheme, a path or a wildcard',
+  );
 
 export const settingsSchema = z.strictObject({
   default_client: z.string().trim().min(1).max(128).nullable().default(null),
@@ -17,7 +32,11 @@ export const settingsSchema = z.strictObject({
   language: languageTag.default('en'),
   messages: messagesSchema.default({}),
   sign_up: z.enum(['open', 'closed']).default('closed'),
-  client_registration: z.enum(['open', 'closed']).default('closed'),
+  client_registration: z.enum(['open', 'token', 'closed']).default('closed'),
+  client_metadata_documents: z.boolean().default(false),
+  outbound_hosts: setOf(host, 100).default([]),
+  unused_client_ttl: duration(HOUR, 365 * DAY).default(7 * DAY),
+  audit_retention: duration(DAY, 3650 * DAY).default(DEFAULT_AUDIT_RETENTION),
 });
 
 export type Settings = z.output<typeof settingsSchema>;

@@ -1,6 +1,7 @@
 import type { Users } from '../accounts/users.ts';
 import { readApiCatalog } from '../apis/api-store.ts';
 import type { Apis } from '../apis/apis.ts';
+import type { Acting } from '../audit/actor.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Database, Sql } from '../db/database.ts';
 import { type FieldPath, InputError } from '../errors.ts';
@@ -59,7 +60,7 @@ export async function applySetup(
   options: ApplyOptions = {},
 ): Promise<Outcome[]> {
   try {
-    return await edit(target.db, async (tx) => {
+    return await edit(target.db, { kind: 'setup' }, async (tx) => {
       const outcomes = await applySections(tx, target, loaded.setup, options);
       // Doing the work and rolling it back finds every fault that a real run would.
       if (options.dryRun) throw Object.assign(new DryRun(), { outcomes });
@@ -72,7 +73,7 @@ export async function applySetup(
 }
 
 async function applySections(
-  tx: Sql,
+  tx: Acting,
   target: SetupTarget,
   setup: Setup,
   options: ApplyOptions,
@@ -157,7 +158,7 @@ async function planEntry<Definition extends object, Stored extends object>(
 }
 
 async function carryOut<Definition, Stored extends object>(
-  tx: Sql,
+  tx: Acting,
   section: Section<Definition, Stored>,
   { definition, stored, patch, outcome, fingerprints }: Plan<Definition, Stored>,
 ): Promise<void> {

@@ -1,6 +1,7 @@
 import { generatePassword } from '../accounts/passwords.ts';
 import { userSchema } from '../accounts/user.ts';
 import { apiSchema } from '../apis/api.ts';
+import { SERVER } from '../audit/actor.ts';
 import { clientSchema } from '../clients/client.ts';
 import type { SetupTarget } from './apply.ts';
 import { edit } from './edit.ts';
@@ -16,7 +17,7 @@ export interface Demo {
 
 /** Makes an API, two clients and a user to try things with, unless anything was ever set up. */
 export function createDemo({ db, apis, clients, users }: SetupTarget): Promise<Demo | undefined> {
-  return edit(db, async (tx) => {
+  return edit(db, SERVER, async (tx) => {
     if (await wasEverConfigured(tx)) return undefined;
 
     const audience = 'https://notes.example.com/api';
@@ -28,7 +29,7 @@ export function createDemo({ db, apis, clients, users }: SetupTarget): Promise<D
       password: generatePassword(),
     };
     const scopes = [
-      { name: 'notes:read', description: 'Read your notes' },
+      { name: 'notes:read', description: 'Read your notes', self_service: true },
       { name: 'notes:write', description: 'Change your notes' },
     ];
     await apis.add(tx, apiSchema.parse({ id: audience, name: 'Notes', scopes }));

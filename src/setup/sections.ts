@@ -6,12 +6,13 @@ import type { Users } from '../accounts/users.ts';
 import { adoptScopes, releaseScopes } from '../apis/api-store.ts';
 import type { Api, ApiCatalog, ApiDefinition, Scope } from '../apis/api.ts';
 import type { Apis } from '../apis/apis.ts';
+import type { Acting } from '../audit/actor.ts';
 import { checkScopes } from '../clients/client-rules.ts';
 import { type Client, type ClientDefinition, usesSecret } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Sql } from '../db/database.ts';
-import { checkDefaultClient } from '../settings/policy.ts';
-import { readSettings, writeSettings } from '../settings/settings-store.ts';
+import { changeSettings } from '../settings/policy.ts';
+import { readSettings } from '../settings/settings-store.ts';
 import type { Settings } from '../settings/settings.ts';
 
 /** What is about to be written to one entry. A new entry has nothing stored. */
@@ -25,8 +26,8 @@ export interface Change<Definition, Stored> {
 export interface Section<Definition, Stored extends object> {
   name: string;
   find(tx: Sql, key: string): Promise<Stored | undefined>;
-  add(tx: Sql, definition: Definition): Promise<unknown>;
-  update(tx: Sql, stored: Stored, patch: Partial<Definition>, definition: Definition): Promise<unknown>;
+  add(tx: Acting, definition: Definition): Promise<unknown>;
+  update(tx: Acting, stored: Stored, patch: Partial<Definition>, definition: Definition): Promise<unknown>;
   /** The field that cannot be read back, and how to compare it. */
   secret?: { field: string; matches(stored: Stored, value: string): boolean | Promise<boolean> };
   /** The fields that stay as they are when the file stops stating them. Others go back to their default. */
@@ -125,16 +126,11 @@ export const userSection = (users: Users): Section<UserDefinition, User> => ({
   },
 });
 
-async function saveSettings(tx: Sql, patch: Partial<Settings>): Promise<void> {
-  await checkDefaultClient(tx, patch.default_client);
-  await writeSettings(tx, patch);
-}
-
 /** Each setting counts as an entry of its own, so a file that leaves it out leaves it alone. */
 export const settingsSection: Section<Settings, Settings> = {
   name: 'settings',
   find: readSettings,
-  add: saveSettings,
-  update: (tx, _, patch) => saveSettings(tx, patch),
+  add: changeSettings,
+  update: (tx, _, patch) => changeSettings(tx, patch),
   keeps: () => true,
 };

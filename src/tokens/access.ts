@@ -1,3 +1,4 @@
+import { ADMIN_API, ADMIN_ROLE } from '../apis/admin-api.ts';
 import { type Api, OPENID_SCOPES } from '../apis/api.ts';
 import type { Client } from '../clients/client.ts';
 import { OAuthError } from '../errors.ts';
@@ -62,6 +63,8 @@ export function tokenScopes(policy: Policy, access: Access, roles: string[] | un
     if (OPENID_SCOPES.includes(name)) return roles !== undefined;
     const owned = policy.scopes.get(name);
     if (owned?.api.id !== access.audience) return false;
+    // A client acts for itself here because an administrator gave it the scope.
+    if (owned.api.id === ADMIN_API) return roles?.includes(ADMIN_ROLE) ?? true;
     return owned.scope.roles.length === 0 || owned.scope.roles.some((role) => roles?.includes(role));
   });
 }

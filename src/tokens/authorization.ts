@@ -1,5 +1,7 @@
+import { actAs } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
 import { canBeImpersonated, type Client } from '../clients/client.ts';
-import type { Sql } from '../db/database.ts';
+import type { Database, Sql } from '../db/database.ts';
 import type { Session } from '../sessions/session-store.ts';
 import { addSeconds, type Clock, MINUTE } from '../time.ts';
 import type { Access } from './access.ts';
@@ -37,7 +39,15 @@ const hasSignedInSince = ({ authTime }: Session, request: AuthorizationRequest):
 
 export type Authorizations = ReturnType<typeof createAuthorizations>;
 
-export function createAuthorizations(sql: Sql, issuer: string, clock: Clock) {
+export function createAuthorizations(db: Database, issuer: string, clock: Clock) {
+  /** Whoever may use an API for the user may also get a token for the issuer, which opens less. */
+  const remember = (
+    userId: string,
+    clientId: string,
+    { audience, scopes }: Access,
+    sql: Sql = db,
+  ): Promise<void> =>
+    addConsent(sql, userId, clientId, [...new Set([audience, issuer])], scopes, new Date(clock()));
   return {
     /** What the user has to do before the client gets its code. */
     async nextStep(
@@ -57,13 +67,22 @@ export function createAuthorizations(sql: Sql, issuer: string, clock: Clock) {
 
       // RFC 8252 §8.6: earlier consent, and being our own app, say nothing of who is asking now.
       if (canBeImpersonated(client, request.redirectUri) || prompts.includes('consent')) return 'consent';
-      return client.first_party || (await hasConsent(sql, session.userId, client.client_id, request.access))
+      return client.first_party || (await hasConsent(db, session.userId, client.client_id, request.access))
         ? 'done'
         : 'consent';
     },
 
-    /** Whoever may use an API for the user may also get a token for the issuer, which opens less. */
-    remember: (userId: string, clientId: string, { audience, scopes }: Access): Promise<void> =>
-      addConsent(sql, userId, clientId, [...new Set([audience, issuer])], scopes, new Date(clock())),
+    /** For access that nobody was asked about. */
+    remember,
+
+    consent: (user: { id: string; address: string }, clientId: string, access: Access): Promise<void> =>
+      actAs(db, { kind: 'user', ...user, clientId }, async (tx) => {
+        await remember(user.id, clientId, access, tx);
+        await audit(tx, {
+          action: 'consent.given',
+          target: user.id,
+          details: { audience: access.audience, scopes: access.scopes },
+        });
+      }),
   };
 }

@@ -1,4 +1,5 @@
 import { type Claim, type Destination, isReservedClaim } from '../accounts/claim.ts';
+import type { Client } from '../clients/client.ts';
 import { type Account, callHost, type ClaimsContext, type ClaimsHook } from '../host.ts';
 
 type Claims = Record<string, unknown>;
@@ -6,15 +7,20 @@ type Claims = Record<string, unknown>;
 /** What one destination may say besides the protocol's own claims. */
 export async function describeSubject(
   context: ClaimsContext,
-  declared: Claim[],
-  hook: ClaimsHook | undefined,
+  { client, declared, hook }: { client: Client; declared: Claim[]; hook: ClaimsHook | undefined },
 ): Promise<Claims> {
   const { user, scopes, destination } = context;
-  const claims = user ? userClaims(user, scopes, declared, destination) : {};
-  return hook ? { ...claims, ...(await computedClaims(hook, context)) } : claims;
+  const standard = user && standardClaims(user, scopes, destination);
+  // Until it is approved, an app learns only what the consent page has named.
+  if (!client.verified) return { ...standard };
+  return {
+    ...(user && customClaims(user, declared, destination)),
+    ...standard,
+    ...(hook && (await computedClaims(hook, context))),
+  };
 }
 
-function userClaims(account: Account, scopes: string[], declared: Claim[], destination: Destination): Claims {
+function customClaims(account: Account, declared: Claim[], destination: Destination): Claims {
   const values: Claims = { ...account.claims, roles: account.roles };
   const claims: Claims = {};
 
@@ -22,6 +28,11 @@ function userClaims(account: Account, scopes: string[], declared: Claim[], desti
     if (destinations.includes(destination) && Object.hasOwn(values, name)) claims[name] = values[name];
   }
   if (destination === 'access_token') claims.roles = account.roles;
+  return claims;
+}
+
+function standardClaims(account: Account, scopes: string[], destination: Destination): Claims {
+  const claims: Claims = {};
   if (scopes.includes('profile')) {
     claims.preferred_username = account.username;
     if (destination !== 'access_token') claims.name = account.name;

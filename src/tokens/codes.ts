@@ -21,7 +21,7 @@ import {
 import { insertGrant } from './grant-store.ts';
 import type { Grants } from './grants.ts';
 import type { Issuance, TokenReply } from './jwts.ts';
-import { revokeFamily } from './revocation-store.ts';
+import { revokeReplayed } from './revocation-store.ts';
 
 export const CODE_TTL = { authorization: MINUTE, device: 10 * MINUTE };
 /** Seconds between a device's polls. */
@@ -47,8 +47,8 @@ export function createCodes(
     vault.digest('code', `user ${typed.toUpperCase().replace(/[^A-Z]/g, '')}`);
 
   /** RFC 6749 §4.1.2: someone else has had the code, so what it gave is not safe. */
-  async function replayed({ grantId, userId, clientId }: Code): Promise<never> {
-    await revokeFamily(db, grantId, new Date(clock()));
+  async function replayed(issuance: Issuance, { grantId, userId, clientId }: Code): Promise<never> {
+    await revokeReplayed(db, issuance, 'code', { family: grantId, userId });
     log.warn(
       { family: grantId, user: userId, client: clientId },
       'a code was replayed; its family is revoked',
@@ -56,14 +56,15 @@ export function createCodes(
     throw codeRefused('replay');
   }
 
-  async function refuseUsed(code: Code): Promise<never> {
+  async function refuseUsed(issuance: Issuance, code: Code): Promise<never> {
     // A device polls by design, and its code never passes through a browser.
     if (code.kind === 'device') throw codeRefused('used device code');
-    return replayed(code);
+    return replayed(issuance, code);
   }
 
-  async function approved(code: Code, now: Date): Promise<Code & Approval> {
-    if (code.state === 'used') return refuseUsed(code);
+  async function approved(issuance: Issuance, code: Code): Promise<Code & Approval> {
+    const { now } = issuance;
+    if (code.state === 'used') return refuseUsed(issuance, code);
     if (now >= code.expiresAt) {
       throw code.kind === 'device'
         ? new OAuthError('expired_token', 'the device code has expired')
@@ -105,7 +106,7 @@ export function createCodes(
       decideCode(db, code.digest, approval),
 
     async redeem(issuance: Issuance, found: Code, request: AccessRequest): Promise<TokenReply> {
-      const code = await approved(found, issuance.now);
+      const code = await approved(issuance, found);
       const security_stamp = await readSecurityStamp(db, code.userId);
       const account = await directory.find(code.userId);
       if (!account || security_stamp === undefined) throw codeRefused('the user is gone or disabled');
@@ -125,7 +126,7 @@ export function createCodes(
           return true;
         throw codeRefused('the user has signed out since');
       });
-      return first ? reply : refuseUsed(code);
+      return first ? reply : refuseUsed(issuance, code);
     },
   };
 }

@@ -1,6 +1,8 @@
 import type { Authenticated } from '../accounts/authenticate.ts';
 import { ACCOUNT_COLUMNS } from '../accounts/user-store.ts';
 
+import { INSERT_AUDIT } from '../audit/audit-store.ts';
+import type { Action } from '../audit/event.ts';
 import type { Client } from '../clients/client.ts';
 import { prepared, type Sql, withoutNulls } from '../db/database.ts';
 import { batchJob, sweep } from '../db/jobs.ts';
@@ -19,6 +21,7 @@ export interface NewGrant {
   client: Client;
   access: Access;
   now: Date;
+  address: string;
   authTime: Date;
   sessionId: string | undefined;
   endsWithSession: boolean;
@@ -42,6 +45,8 @@ const INSERT = prepared(`
   ), first_token as (
     insert into grantwell.refresh_tokens (digest, grant_id, generation, created_at, expires_at)
     select $10, id, 0, $8, $11 from opened where $10::bytea is not null
+  ), audited as (
+    ${INSERT_AUDIT} select $15, 'user', $2, left($16, 64), $4, $2, jsonb_build_object('family', id) from opened
   )
   select from opened`);
 
@@ -63,6 +68,8 @@ export async function insertGrant(sql: Sql, grant: NewGrant): Promise<boolean> {
     grant.authTime,
     grant.sessionId,
     grant.endsWithSession,
+    (grant.sessionId === undefined ? 'sign_in.succeeded' : 'sign_in.continued') satisfies Action,
+    grant.address,
   ]);
   return rows.length > 0;
 }

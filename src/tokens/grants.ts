@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { type Authenticated, type Directory, wrongCredentials } from '../accounts/authenticate.ts';
-import type { Sql } from '../db/database.ts';
+import { auditAlone } from '../audit/audit-store.ts';
+import type { Database } from '../db/database.ts';
 import { OAuthError } from '../errors.ts';
 import type { Vault } from '../keys/vault.ts';
 import type { Logger } from '../log.ts';
@@ -14,9 +15,16 @@ import {
   readRefreshToken,
   rotateRefreshToken,
 } from './grant-store.ts';
-import { accessExpiry, type Issuance, type SignIn, signTokens, type TokenReply } from './jwts.ts';
+import {
+  accessExpiry,
+  clientActor,
+  type Issuance,
+  type SignIn,
+  signTokens,
+  type TokenReply,
+} from './jwts.ts';
 import { refreshTokenFormat } from './refresh-tokens.ts';
-import { revokeFamily } from './revocation-store.ts';
+import { revokeFamily, revokeReplayed } from './revocation-store.ts';
 
 export type Grants = ReturnType<typeof createGrants>;
 
@@ -33,7 +41,7 @@ const sessionIsOver = (grant: Presented['grant'], now: Date): boolean =>
   grant.endsWithSession && !(grant.sessionEndsAt && grant.sessionEndsAt > now);
 
 /** A grant is one sign-in of a user at a client. All the tokens that come of it are its family. */
-export function createGrants(sql: Sql, vault: Vault, directory: Directory, log: Logger) {
+export function createGrants(sql: Database, vault: Vault, directory: Directory, log: Logger) {
   const format = refreshTokenFormat(vault);
 
   function toStore({ client, now }: Issuance, token: string, signedInAt: Date): NewRefreshToken {
@@ -51,7 +59,8 @@ export function createGrants(sql: Sql, vault: Vault, directory: Directory, log: 
     directory.stored ? account : directory.find(grant.userId);
 
   /** Gives a token that is unused, or that was used within the grace and has an unused successor. */
-  async function accept({ client, policy, now }: Issuance, text: string): Promise<Required<Presented>> {
+  async function accept(issuance: Issuance, text: string): Promise<Required<Presented>> {
+    const { client, policy, now } = issuance;
     const presented = await read(text);
     if (!presented) throw refused('unknown token');
     const { grant, token } = presented;
@@ -63,7 +72,7 @@ export function createGrants(sql: Sql, vault: Vault, directory: Directory, log: 
     const inGrace = grace > 0 && token?.usedAt !== undefined && now < addSeconds(token.usedAt, grace);
     if (!token && !grant.refreshable) throw refused('expired token');
     if (!token || !(unused || inGrace)) {
-      await revokeFamily(sql, grant.id, now);
+      await revokeReplayed(sql, issuance, 'refresh_token', { family: grant.id, userId: grant.userId });
       log.warn(
         { family: grant.id, user: grant.userId, client: client.client_id },
         'a refresh token was replayed; its family is revoked',
@@ -104,6 +113,7 @@ export function createGrants(sql: Sql, vault: Vault, directory: Directory, log: 
         client,
         access: granted,
         now,
+        address: issuance.address,
         authTime,
         sessionId,
         endsWithSession: sessionId !== undefined && !granted.scopes.includes('offline_access'),
@@ -125,7 +135,7 @@ export function createGrants(sql: Sql, vault: Vault, directory: Directory, log: 
 
     /** Trades a refresh token for new tokens, in one read and one write. */
     async refresh(issuance: Issuance, text: string, request: AccessRequest): Promise<TokenReply> {
-      const { client, policy, now } = issuance;
+      const { policy, now } = issuance;
       const { grant, token, account } = await accept(issuance, text);
       const access = narrowAccess(issuance, grant, request);
       // All that can fail comes before the write, which uses the token up.
@@ -150,10 +160,11 @@ export function createGrants(sql: Sql, vault: Vault, directory: Directory, log: 
       });
       if (salt?.equals(proposed)) return { ...reply, refresh_token: successor };
       if (salt) {
-        log.info(
-          { family: grant.id, user: account.id, client: client.client_id },
-          'a refresh token was sent again within the grace',
-        );
+        await auditAlone(sql, clientActor(issuance), {
+          action: 'refresh_token.reused',
+          target: account.id,
+          details: { family: grant.id },
+        });
         return { ...reply, refresh_token: format.successor(grant.id, text, salt) };
       }
       // Another request changed the family since it was read. As it now stands, it gives the reason.

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { CompactSign } from 'jose';
 import type { Destination } from '../accounts/claim.ts';
 import { DEFAULT_ACCESS_TOKEN_TTL } from '../apis/api.ts';
+import type { Actor } from '../audit/actor.ts';
 import type { Account, ClaimsHook } from '../host.ts';
 import type { KeyRing } from '../keys/key-ring.ts';
 import { addSeconds, epochSeconds } from '../time.ts';
@@ -12,8 +13,17 @@ import { describeSubject } from './claims.ts';
 export interface Issuance extends Asker {
   keys: KeyRing;
   now: Date;
+  /** Where the request came from, for the audit log. */
+  address: string;
   claimsHook: ClaimsHook | undefined;
 }
+
+export const clientActor = ({ client, address }: Issuance): Actor => ({
+  kind: 'client',
+  id: client.client_id,
+  clientId: client.client_id,
+  address,
+});
 
 /** The sign-in that a user's tokens belong to. */
 export interface SignIn {
@@ -61,8 +71,7 @@ export async function signTokens(issuance: Issuance, access: Access, signIn?: Si
   const about = (destination: Destination) =>
     describeSubject(
       { destination, user: signIn?.account, clientId: client.client_id, audience: access.audience, scopes },
-      policy.claims,
-      issuance.claimsHook,
+      { client, declared: policy.claims, hook: issuance.claimsHook },
     );
 
   const accessClaims = {

@@ -1,10 +1,13 @@
+import { actAs } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
 import type { Client } from '../clients/client.ts';
-import { patient, prepared, type Sql } from '../db/database.ts';
+import { type Database, patient, prepared, type Sql } from '../db/database.ts';
 import { MAX_CLOCK_TOLERANCE } from '../resource-server/feed-format.ts';
 import { deleteSessions } from '../sessions/session-store.ts';
 import { MINUTE } from '../time.ts';
 import { deleteCodes } from './code-store.ts';
 import { deleteConsent } from './consent-store.ts';
+import { clientActor, type Issuance } from './jwts.ts';
 
 /** How long after a token's end some verifier may still take it: its leeway, and a clock that is behind. */
 export const LINGERING = MAX_CLOCK_TOLERANCE + MINUTE;
@@ -30,6 +33,18 @@ export async function revokeAccessToken(sql: Sql, jti: string, expiresAt: Date):
 export async function revokeFamily(sql: Sql, grantId: string, now: Date): Promise<void> {
   await sql.query(endAndPublishGrants('id = $1'), [grantId, now]);
 }
+
+/** Ends a family because its refresh token or its code came a second time. */
+export const revokeReplayed = (
+  db: Database,
+  issuance: Issuance,
+  what: 'refresh_token' | 'code',
+  { family, userId }: { family: string; userId: string | undefined },
+): Promise<void> =>
+  actAs(db, clientActor(issuance), async (tx) => {
+    await revokeFamily(tx, family, issuance.now);
+    await audit(tx, { action: `${what}.replayed`, target: userId, details: { family } });
+  });
 
 export async function revokeUser(tx: Sql, userId: string, now: Date): Promise<void> {
   // This waits for sign-ins that are being written, so that the next statement sees their grants. It adds a

@@ -9,6 +9,7 @@ import { addHealthRoutes } from './health.ts';
 import type { App } from './mount.ts';
 import { NotOffered } from './offers.ts';
 import { createPages, type Pages } from './pages.ts';
+import { addPortalRoutes, recordFailures } from './portal/index.ts';
 import { addAccountApiRoutes } from './routes/account-api.ts';
 import { addAccountChangeRoutes } from './routes/account-changes.ts';
 import { addAccountRoutes } from './routes/account.ts';
@@ -40,6 +41,7 @@ export function createApp(site: Site, { trustProxy, checkReady }: AppOptions): A
     addResetRoutes,
     addAccountRoutes,
     addAccountChangeRoutes,
+    addPortalRoutes,
   ])
     add(router, pages);
   addAccountApiRoutes(router, site);
@@ -54,11 +56,16 @@ export function createApp(site: Site, { trustProxy, checkReady }: AppOptions): A
   Object.defineProperty(app.request, 'secure', { value: site.issuer.startsWith('https:') });
   // What is left for Koa to report is a client that hung up.
   app.silent = true;
+  app.use(recordFailures(site));
   app.use(answerErrors(site));
   if (trustProxy === 0) app.use(warnOfProxy(site));
   app.use(router.routes());
   app.use(notFound(site, pages));
-  return { handle: app.callback(), hasRoute: (path) => router.match(path, 'GET').path.length > 0 };
+  return {
+    handle: app.callback(),
+    hasRoute: (path) => router.match(path, 'GET').path.length > 0,
+    routes: router.stack.flatMap(({ methods, path }) => methods.map((method) => `${method} ${String(path)}`)),
+  };
 }
 
 /** A person gets a page, and at the issuer's own address their account. A program gets JSON. */

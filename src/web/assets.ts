@@ -2,9 +2,12 @@ import { createHash } from 'node:crypto';
 import type Router from '@koa/router';
 import type { Context } from 'koa';
 import type { Branding } from '../settings/branding.ts';
+import { PORTAL_STYLES } from './portal/styles.ts';
 import { PAGES, type Site } from './site.ts';
 import { colorRules } from './views/colors.ts';
 import { DEFAULT_COLOR, STYLESHEET } from './views/stylesheet.ts';
+
+import { WORKSPACE_STYLES } from './workspace/styles.ts';
 
 interface Asset {
   type: string;
@@ -28,7 +31,13 @@ export function assetsOf(branding: Branding) {
   const assets = made.get(branding) ?? {
     stylesheet: asset(
       'text/css',
-      Buffer.from(STYLESHEET + colorRules(branding.color ?? DEFAULT_COLOR) + (branding.css ?? '')),
+      Buffer.from(
+        STYLESHEET +
+          WORKSPACE_STYLES +
+          PORTAL_STYLES +
+          colorRules(branding.color ?? DEFAULT_COLOR) +
+          (branding.css ?? ''),
+      ),
     ),
     logo: type === undefined ? undefined : asset(type, Buffer.from(data ?? '', 'base64')),
   };

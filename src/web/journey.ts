@@ -12,7 +12,9 @@ export interface Journey {
   lang?: string;
 }
 
-const NEXT = new RegExp(`^(${PAGES.account}(/[\\w-]+)*|${PATHS.device})(\\?(token|user_code)=[\\w-]*)?$`);
+const NEXT = new RegExp(
+  `^((${PAGES.account}|${PAGES.developers}|${PAGES.admin})(/[\\w-]+)*|${PATHS.device})(\\?(token|user_code)=[\\w-]*)?$`,
+);
 
 /** Keeps only what is well-formed. */
 export function readJourney(query: URLSearchParams): Journey {

@@ -31,6 +31,7 @@ export interface App {
   /** Takes a request whose URL is relative to the issuer. */
   handle(req: IncomingMessage, res: ServerResponse): Promise<void>;
   hasRoute(path: string): boolean;
+  routes: string[];
 }
 
 const pathOf = (url: string): string => url.split('?', 1)[0] ?? '';

@@ -1,7 +1,7 @@
 import type { Settings } from '../settings/settings.ts';
 import type { Site } from './site.ts';
 
-const STATUS = { closed: 403, no_mail: 501, not_found: 404 };
+const STATUS = { closed: 403, forbidden: 403, no_mail: 501, not_found: 404 };
 
 /** Something that this installation does not do, by choice or for want of mail. */
 export class NotOffered extends Error {

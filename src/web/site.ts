@@ -1,5 +1,5 @@
 import type { Throttle } from '../accounts/throttle.ts';
-import type { Vault } from '../keys/vault.ts';
+import type { Administration } from '../admin/administration.ts';
 import type { Services } from '../oidc/services.ts';
 import type { OwnAccount } from '../self-service/own-account.ts';
 import type { Reset } from '../self-service/reset.ts';
@@ -9,7 +9,7 @@ import type { Sessions } from '../sessions/sessions.ts';
 
 /** What the pages need, besides what the protocol does. */
 export interface Site extends Services {
-  vault: Vault;
+  admin: Administration;
   canMail: boolean;
   throttle: Throttle;
   sessions: Sessions;
@@ -38,6 +38,10 @@ export const PAGES = {
   delete: '/account/delete',
   api: '/account/api',
   assets: '/account/assets',
+  developers: '/developers',
+  admin: '/admin',
+  adminSetup: '/admin/setup',
+  adminApi: '/admin/api/v1',
 } as const;
 
 /** The pages to which mail leads. */

@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import type { Authenticated } from '../accounts/authenticate.ts';
+import type { Actor } from '../audit/actor.ts';
 import type { Client } from '../clients/client.ts';
 import type { Account } from '../host.ts';
 import { type Translator, translator } from '../messages/catalogue.ts';
@@ -62,6 +63,10 @@ export class Visit implements Requester {
     return this.ctx.ip;
   }
 
+  get actor(): Actor {
+    return { kind: this.user ? 'user' : 'anonymous', id: this.user?.account.id, address: this.address };
+  }
+
   /** That of a link from a mail. */
   get token(): string {
     return this.query.get('token') ?? '';
@@ -103,18 +108,23 @@ export class Visit implements Requester {
     const before = this.user?.session;
     const opened = await site.sessions.open(
       user,
-      { session: before, userAgent: ctx.get('User-Agent') },
+      {
+        session: before,
+        userAgent: ctx.get('User-Agent'),
+        address: this.address,
+        clientId: this.app?.client_id,
+      },
       settings,
     );
     if (!opened) return false;
     // One browser has one user. Whoever was here before must not live on unseen.
-    if (before && before.id !== opened.session.id) await site.signIns.endSession(before.id);
+    if (before && before.id !== opened.session.id) await site.signIns.endSession(this.actor, before);
     this.#cookies.setSession(ctx, opened.secret, settings.session_max_ttl);
     return true;
   }
 
   async endSession(): Promise<void> {
-    if (this.user) await this.site.signIns.endSession(this.user.session.id);
+    if (this.user) await this.site.signIns.endSession(this.actor, this.user.session);
     this.user = undefined;
     this.#cookies.clearSession(this.ctx);
   }

@@ -59,6 +59,7 @@ export async function openTransaction(url) {
   const end = (statement) => () => client.query(statement).finally(() => client.end());
   return {
     query: async (statement, values = undefined) => (await client.query(statement, values)).rows,
+    actor: { kind: 'cli' },
     commit: end('commit'),
     rollback: end('rollback'),
   };

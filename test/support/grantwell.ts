@@ -15,6 +15,8 @@ import { basic, bearer, listen, postForm, send } from './http.ts';
 import { PASSWORD, SAMPLE_ENV, sampleSetup } from './sample.ts';
 import { eventually } from './wait.ts';
 
+export const TESTER = { kind: 'cli', id: 'tester' };
+
 /**
  * Starts replicas in this process, each with its own pool and caches, on a new database and a clock that can
  * be moved. The first replica's address is the issuer, and its requests are on the result itself.
@@ -50,10 +52,10 @@ export async function startGrantwell({
   await applySetup(core, await loadSetup(setup));
   const heard = [];
   const purposeTokens = [];
-  let jobs;
+  let jobs, routes;
   for (const [i, each] of cores.entries()) {
     const server = await startServer(each, issuer, options);
-    ({ jobs } = server);
+    ({ jobs, routes } = server);
     purposeTokens.push(server.purposeTokens);
     servers[i].on('request', server.handler);
     server.changes.subscribe(({ changes }) =>
@@ -80,6 +82,10 @@ export async function startGrantwell({
     core,
     logs,
     settled,
+    routes,
+    /** The audit log's entries of one action, from the oldest. */
+    audited: (action) =>
+      query(databaseUrl, 'select * from grantwell.audit where action = $1 order by id', [action]),
     /** What a command needs to reach the same installation. */
     env: { DATABASE_URL: databaseUrl, GRANTWELL_MASTER_KEY: config.masterKey },
     sql: (text, values = undefined) => query(databaseUrl, text, values),
@@ -98,7 +104,7 @@ export async function startGrantwell({
 
     /** Makes an administrator's change, and waits until every replica has it. */
     async edit(work) {
-      const result = await edit(core.db, (tx) => work(tx, core));
+      const result = await edit(core.db, TESTER, (tx) => work(tx, core));
       await settled();
       return result;
     },

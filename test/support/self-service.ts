@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import * as oidc from 'openid-client';
 import { userSchema } from '../../src/accounts/user.ts';
+import { actAs } from '../../src/audit/actor.ts';
 import { discover, newAgent, startFlow } from './agent.ts';
-import { startGrantwell } from './grantwell.ts';
+import { startGrantwell, TESTER } from './grantwell.ts';
 import { startMailbox } from './mailbox.ts';
 import { PASSWORD, SAMPLE_ENV } from './sample.ts';
 import { eventually } from './wait.ts';
@@ -30,10 +31,10 @@ export async function startSelfService(options = {}) {
     addUser(fields = {}) {
       const email = newEmail();
       const user = { username: `name${count}`, email, email_verified: true, password: PASSWORD, ...fields };
-      return gw.core.db.transaction((tx) => gw.core.users.add(tx, userSchema.parse(user)));
+      return actAs(gw.core.db, TESTER, (tx) => gw.core.users.add(tx, userSchema.parse(user)));
     },
     findUser: (name) => gw.core.users.find(gw.core.db, name),
-    changeUser: ({ id }, fields) => gw.core.db.transaction((tx) => gw.core.users.update(tx, id, fields)),
+    changeUser: ({ id }, fields) => actAs(gw.core.db, TESTER, (tx) => gw.core.users.update(tx, id, fields)),
 
     /** The subjects of the unread mail to an address, once all that is queued now has been sent. */
     async subjectsTo(address) {

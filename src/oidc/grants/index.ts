@@ -30,11 +30,17 @@ export function registerGrants(provider: Provider, services: Services): void {
           services.keys(),
         ]);
         if (!client) throw new OAuthError('invalid_client', 'the client has just been disabled or removed');
-        const issuance = { issuer, client, policy, keys, claimsHook, now: new Date(clock()) };
-        ctx.body = await grant.handle(
-          { issuance, parameters: ctx.oidc.params as Parameters, address: ctx.ip },
-          services,
-        );
+        const issuance = {
+          issuer,
+          client,
+          policy,
+          keys,
+          claimsHook,
+          now: new Date(clock()),
+          address: ctx.ip,
+        };
+        ctx.body = await grant.handle({ issuance, parameters: ctx.oidc.params as Parameters }, services);
+        services.noteUse(client.client_id);
         // RFC 6749 §5.1. The provider sets Cache-Control.
         ctx.set('Pragma', 'no-cache');
       },

@@ -6,13 +6,12 @@ import { type GrantType, requestedAccess } from './request.ts';
 export const password: GrantType = {
   parameters: ['username', 'password'],
 
-  async handle({ issuance, parameters, address }, { authenticate, grants }) {
+  async handle({ issuance, parameters }, { authenticate, grants }) {
     const access = resolveAccess(issuance, requestedAccess(parameters));
-    const user = await authenticate(
-      required(parameters, 'username'),
-      required(parameters, 'password'),
-      address,
-    );
+    const user = await authenticate(required(parameters, 'username'), required(parameters, 'password'), {
+      address: issuance.address,
+      clientId: issuance.client.client_id,
+    });
     return grants.open(issuance, user, access);
   },
 };

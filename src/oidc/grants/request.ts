@@ -8,7 +8,6 @@ import type { Services } from '../services.ts';
 export interface TokenRequest {
   issuance: Issuance;
   parameters: Parameters;
-  address: string;
 }
 
 export interface GrantType {

@@ -30,9 +30,9 @@ export function addAccountApiRoutes(router: Router, site: Site): void {
       await site.signUp.request(requester, fields);
       return sent;
     },
-    async confirm(_, { token = '', password }, settings) {
+    async confirm(requester, { token = '', password }, settings) {
       demandSignUp(site, settings);
-      const { id, username, email } = await site.signUp.confirm(token, { password });
+      const { id, username, email } = await site.signUp.confirm(requester, token, { password });
       return { status: 201, body: { id, username, email } };
     },
     async forgot(requester, { email }) {

@@ -41,7 +41,7 @@ export function addAccountRoutes(router: Router, { page, form }: Pages): void {
       (fault) => showAccount(visit, user, { fault, name }),
       async () => {
         demandOwnUsers(visit.site);
-        await visit.site.ownAccount.setName(user.session, name);
+        await visit.site.ownAccount.setName(visit, user.session, name);
         backToAccount(visit, 'profile');
       },
     ),
@@ -49,12 +49,12 @@ export function addAccountRoutes(router: Router, { page, form }: Pages): void {
 
   post(PAGES.endSignIn, async (visit, { account }, { id = '' }) => {
     const { signIns } = visit.site;
-    await (id === 'all' ? signIns.endAll(account.id) : signIns.end(account.id, id));
+    await (id === 'all' ? signIns.endAll(visit.actor, account.id) : signIns.end(visit.actor, account.id, id));
     backToAccount(visit, 'ended');
   });
 
   post(PAGES.withdraw, async (visit, { account }, { client_id = '' }) => {
-    await visit.site.signIns.withdraw(account.id, client_id);
+    await visit.site.signIns.withdraw(visit.actor, account.id, client_id);
     backToAccount(visit, 'withdrawn');
   });
 }

@@ -65,7 +65,11 @@ async function advance(visit: Visit, flows: Flows, answer?: Parameters): Promise
   } else if (step === 'done') {
     await finish({ approvedIn: user.session.id });
   } else if (answer?.decision === 'allow' && answer.user === user.account.id) {
-    await site.authorizations.remember(user.account.id, client.client_id, request.access);
+    await site.authorizations.consent(
+      { id: user.account.id, address: visit.address },
+      client.client_id,
+      request.access,
+    );
     await finish({ approvedIn: user.session.id });
   } else {
     const { protocol, host } = new URL(request.redirectUri);

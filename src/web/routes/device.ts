@@ -94,7 +94,8 @@ async function answer(visit: Visit, user: SignedIn, fields: Parameters): Promise
     ? { userId: account.id, sessionId: session.id, authTime: session.authTime }
     : undefined;
   if (!(await site.codes.decide(code, approval))) throw unknown;
-  if (allowed) await site.authorizations.remember(account.id, client.client_id, code);
+  if (allowed)
+    await site.authorizations.consent({ id: account.id, address: visit.address }, client.client_id, code);
   const result = allowed ? 'done' : 'denied';
   show(visit, {
     title: t(`device.${result}_title`),

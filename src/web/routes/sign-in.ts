@@ -48,7 +48,8 @@ async function signIn(visit: Visit, { username, password }: Parameters): Promise
   if (password === undefined) throw new FieldFault('password', 'password_missing');
   const wrong = new FieldFault('password', 'credentials');
 
-  const user = await visit.site.authenticate(username, password, visit.address).catch((error: unknown) => {
+  const from = { address: visit.address, clientId: visit.app?.client_id };
+  const user = await visit.site.authenticate(username, password, from).catch((error: unknown) => {
     if (!(error instanceof OAuthError) || error instanceof ThrottledError) throw error;
     visit.site.log.info({ detail: error.detail, client: visit.app?.client_id }, 'a sign-in was refused');
     throw wrong;

@@ -51,7 +51,7 @@ export function addSignUpRoutes(router: Router, { page, form }: Pages): void {
         async () => {
           demandSignUp(visit.site, visit.settings);
           await visit.startSession(
-            await visit.site.signUp.confirm(visit.token, { browser: visit.formToken, password }),
+            await visit.site.signUp.confirm(visit, visit.token, { browser: visit.formToken, password }),
           );
           visit.proceed('email');
         },

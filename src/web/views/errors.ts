@@ -1,6 +1,6 @@
 import { html } from 'htm/preact';
 import type { ComponentChildren } from 'preact';
-import { OAuthError, UnavailableError } from '../../errors.ts';
+import { NotFoundError, OAuthError, UnavailableError } from '../../errors.ts';
 import { loggable } from '../../log.ts';
 import type { MessageKey } from '../../messages/en.ts';
 import { urlOf } from '../../oidc/paths.ts';
@@ -68,6 +68,8 @@ export function showError(visit: Visit, error: unknown): void {
     );
   } else if (error instanceof NotOffered) {
     explain(visit, error.status, `error.${error.reason}_title`, `error.${error.reason}`, links(toAccount));
+  } else if (error instanceof NotFoundError) {
+    explain(visit, 404, 'error.not_found_title', 'error.not_found', links(toAccount));
   } else if (error instanceof SignedOut) {
     visit.askToSignIn(PAGES.account);
   } else if (error instanceof OAuthError) {
@@ -94,9 +96,12 @@ const INLINE_FORMS: string[] = [PAGES.signOut, PAGES.profile, PAGES.endSignIn, P
 
 export function showStaleForm(visit: Visit): void {
   const { ctx, site, t } = visit;
-  const again = INLINE_FORMS.includes(ctx.path)
-    ? visit.url(PAGES.account)
-    : urlOf(site.issuer, ctx.path + ctx.search);
+  const home = INLINE_FORMS.includes(ctx.path)
+    ? PAGES.account
+    : [PAGES.developers, PAGES.admin].find(
+        (root) => ctx.path.startsWith(root) && ctx.path !== PAGES.adminSetup,
+      );
+  const again = home ? visit.url(home) : urlOf(site.issuer, ctx.path + ctx.search);
   explain(
     visit,
     403,

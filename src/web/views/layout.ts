@@ -12,6 +12,8 @@ export interface Page {
   body: ComponentChildren;
   status?: number;
   wide?: boolean;
+  /** Makes it a page of the console or the portal, which are wider still, and in English. */
+  navigation?: ComponentChildren;
   /** The page's title then says so, which a screen reader reads first. */
   hasFault?: boolean;
   /** Its form may end at a client. */
@@ -47,11 +49,12 @@ export function show(visit: Visit, page: Page): void {
     'Content-Security-Policy',
     POLICY + formAction + (page.script ? `; script-src ${asset(page.script)}` : ''),
   );
+  const language = page.navigation ? 'en' : t.language;
   ctx.status = page.status ?? 200;
   ctx.type = 'html';
   ctx.vary('Accept-Language');
   ctx.body = `<!doctype html>${render(html`
-    <html lang=${t.language} dir=${/^(ar|fa|he|ur)\b/.test(t.language) ? 'rtl' : 'ltr'}>
+    <html lang=${language} dir=${/^(ar|fa|he|ur)\b/.test(language) ? 'rtl' : 'ltr'}>
       <head>
         <meta charset="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
@@ -62,8 +65,10 @@ export function show(visit: Visit, page: Page): void {
         <link rel="stylesheet" href=${asset(`style.css?v=${stylesheet.version}`)} />
         <link rel="icon" href=${logoUrl ?? 'data:,'} />
       </head>
-      <body class=${page.wide ? 'wide' : undefined}>
-        <header>${logoUrl && html`<img src=${logoUrl} alt="" />`}<span>${t.site}</span></header>
+      <body class=${page.navigation ? 'wide workspace' : page.wide ? 'wide' : undefined}>
+        <header>
+          ${logoUrl && html`<img src=${logoUrl} alt="" />`}<span>${t.site}</span>${page.navigation}
+        </header>
         <main>
           <h1>${page.title}</h1>
           ${page.body}
