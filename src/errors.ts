@@ -30,6 +30,9 @@ export class NotFoundError extends InputError {
   }
 }
 
+/** Input that is well-formed, and clashes with what is stored. */
+export class ConflictError extends InputError {}
+
 export function formatPath(path: FieldPath): string {
   return path.map((step, i) => (typeof step === 'number' ? `[${step}]` : i > 0 ? `.${step}` : step)).join('');
 }

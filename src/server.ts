@@ -2,7 +2,7 @@ import { createAuthenticator } from './accounts/authenticate.ts';
 import { hostDirectory, storedDirectory } from './accounts/directories.ts';
 import { sweepThrottles } from './accounts/throttle-store.ts';
 import { createRateLimit, createThrottle } from './accounts/throttle.ts';
-import { createAdministration } from './admin/administration.ts';
+
 import { sweepAudit } from './audit/audit-store.ts';
 import { isOriginOfAnyClient, readClient } from './clients/client-store.ts';
 import { CLIENT_ID } from './clients/client.ts';
@@ -91,7 +91,7 @@ export async function startServer(core: Core, issuer: string, host: Host = {}): 
   const signIns = createSignIns(db, clock);
   const site: Site = {
     ...services,
-    admin: createAdministration({ ...core, purposeTokens, signIns, directory: services.directory }),
+    admin: { ...core, purposeTokens, signIns, directory: services.directory },
     throttle: createThrottle(db, vault, clock),
     canMail: mailer.available,
     sessions: createSessions(db, vault, clock),

@@ -1,10 +1,10 @@
 import { ADMIN_ROLE } from '../apis/admin-api.ts';
 import type { Transaction } from '../db/database.ts';
-import { InputError } from '../errors.ts';
+import { ConflictError } from '../errors.ts';
 import { hasAdministrator } from './user-store.ts';
 import type { User } from './user.ts';
 
-export class LastAdministratorError extends InputError {
+export class LastAdministratorError extends ConflictError {
   constructor() {
     super([], 'this is the last administrator. Make another one first, for example by: grantwell admin link');
   }

@@ -48,6 +48,13 @@ export interface User extends Account {
   security_stamp: string;
 }
 
+/** What an administrator may see of a user. */
+export function describeUser(user: Omit<User, 'security_stamp'>) {
+  const { id, username, name, email, email_verified, roles, claims, disabled } = user;
+  const has_password = user.sealed_password_hash !== undefined;
+  return { id, username, name, email, email_verified, roles, claims, disabled, has_password };
+}
+
 /** The form in which user names and emails are compared. */
 export const foldName = (name: string): string =>
   name.normalize('NFKC').toLowerCase().normalize('NFKC').trim();

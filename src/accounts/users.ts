@@ -3,7 +3,7 @@ import type { Acting } from '../audit/actor.ts';
 import { audit } from '../audit/audit-store.ts';
 import { describeChange } from '../audit/event.ts';
 import type { Sql } from '../db/database.ts';
-import { InputError, NotFoundError } from '../errors.ts';
+import { ConflictError, InputError, NotFoundError } from '../errors.ts';
 import { didYouMean } from '../input/suggest.ts';
 import type { Vault } from '../keys/vault.ts';
 import { keepAnAdministrator } from './administrators.ts';
@@ -57,7 +57,7 @@ export function createUsers(vault: Vault, { signOut, removeApps }: Belongings) {
     for (const field of ['username', 'email'] as const) {
       const name = user[field];
       if (name !== undefined && !claimed.includes(foldName(name))) {
-        throw new InputError([field], `another user already signs in as "${name}"`);
+        throw new ConflictError([field], `another user already signs in as "${name}"`);
       }
     }
     if (password !== undefined) await forgetFailures(tx, vault, names);
@@ -89,7 +89,7 @@ export function createUsers(vault: Vault, { signOut, removeApps }: Belongings) {
     ): Promise<User> {
       const security_stamp = await reserveUserId(tx, id);
       if (security_stamp === undefined)
-        throw new InputError(['id'], `a user or a client already has the id "${id}"`);
+        throw new ConflictError(['id'], `a user or a client already has the id "${id}"`);
       await audit(tx, { action: 'user.created', target: id, details: { roles: fields.roles } });
       return save(tx, { id, ...fields, security_stamp }, sealedHash ?? password);
     },
@@ -161,7 +161,7 @@ export function checkClaimNames(claims: User['claims'], declared: string[]): voi
     if (!declared.includes(name)) {
       throw new InputError(
         ['claims', name],
-        `is not declared under "claims" in the setup file${didYouMean(name, declared)}`,
+        `is not declared under "claims" in the setup file or the console${didYouMean(name, declared)}`,
       );
     }
   }

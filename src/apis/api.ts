@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { duration, line, role, scopeName, setOf, sharedSecret } from '../input/fields.ts';
+import { duration, formatDuration, line, role, scopeName, setOf, sharedSecret } from '../input/fields.ts';
 import { DAY, MINUTE } from '../time.ts';
 
 export const OPENID_SCOPES: readonly string[] = ['openid', 'profile', 'email', 'offline_access'];
@@ -41,6 +41,13 @@ export type Scope = z.output<typeof scopeSchema>;
 export interface Api extends Omit<ApiDefinition, 'secret'> {
   sealed_secret?: Buffer;
 }
+
+/** An API as a setup file would state it. */
+export const describeApi = ({ sealed_secret, ...api }: Api) => ({
+  ...api,
+  access_token_ttl: formatDuration(api.access_token_ttl),
+  has_secret: sealed_secret !== undefined,
+});
 
 /** Every API, by its id and by the scopes that it owns. */
 export interface ApiCatalog {

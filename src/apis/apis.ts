@@ -3,7 +3,7 @@ import type { Acting } from '../audit/actor.ts';
 import { audit } from '../audit/audit-store.ts';
 import { describeChange } from '../audit/event.ts';
 import type { Sql } from '../db/database.ts';
-import { InputError, NotFoundError } from '../errors.ts';
+import { ConflictError, InputError, NotFoundError } from '../errors.ts';
 import { didYouMean } from '../input/suggest.ts';
 import { allowTokenTtl } from '../keys/installation-store.ts';
 import type { Vault } from '../keys/vault.ts';
@@ -53,7 +53,7 @@ export function createApis(vault: Vault) {
     async add(tx: Acting, { secret, ...api }: ApiDefinition): Promise<Api> {
       const catalog = await readApiCatalog(tx);
       if (catalog.apis.has(api.id))
-        throw new InputError(['id'], `an API with the id "${api.id}" already exists`);
+        throw new ConflictError(['id'], `an API with the id "${api.id}" already exists`);
       await audit(tx, { action: 'api.created', target: api.id });
       return save(tx, { ...api, sealed_secret: seal(api.id, secret) }, catalog);
     },

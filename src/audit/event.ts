@@ -58,7 +58,8 @@ export function describeChange<Stored extends object>(
   shown: readonly (keyof Stored)[],
 ): { fields: string[] } {
   const changed = (Object.keys(patch) as (keyof Stored & string)[]).filter(
-    (field) => !isDeepStrictEqual(before[field], patch[field]),
+    // An empty list is as good as none.
+    (field) => !isDeepStrictEqual(before[field] ?? [], patch[field] ?? []),
   );
   const values = changed.filter((field) => shown.includes(field)).map((field) => [field, patch[field]]);
   return { ...(Object.fromEntries(values) as object), fields: changed };

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { type Api, apiSchema } from '../apis/api.ts';
-import { formatDuration, words } from '../input/fields.ts';
+import { apiSchema, describeApi } from '../apis/api.ts';
+import { words } from '../input/fields.ts';
 import { parse } from '../input/parse.ts';
 import { randomSecret } from '../secret-file.ts';
 import { record, table } from './output.ts';
@@ -32,7 +32,7 @@ export function addApiCommands(program: Command): void {
         given({ id, name: flags.name, access_token_ttl: flags.ttl, secret, scopes }),
       );
       await change(command, async (core, tx) => {
-        const api = { ...view(await core.apis.add(tx, definition)), secret };
+        const api = { ...describeApi(await core.apis.add(tx, definition)), secret };
         return { ...record(withScopeNames(api), secret && SHOWN_ONCE), json: api };
       });
     });
@@ -42,7 +42,7 @@ export function addApiCommands(program: Command): void {
     .description('list all APIs')
     .action((_: unknown, command: Command) =>
       run(command, async (core) => {
-        const rows = (await core.apis.list(core.db)).map(view);
+        const rows = (await core.apis.list(core.db)).map(describeApi);
         return {
           ...table(rows.map(withScopeNames), ['id', 'name', 'access_token_ttl', 'scopes'], 'No APIs.'),
           json: rows,
@@ -62,16 +62,7 @@ export function addApiCommands(program: Command): void {
     );
 }
 
-/** An API as a setup file would state it. */
-function view({ sealed_secret, ...api }: Api) {
-  return {
-    ...api,
-    access_token_ttl: formatDuration(api.access_token_ttl),
-    has_secret: sealed_secret !== undefined,
-  };
-}
-
-const withScopeNames = (api: ReturnType<typeof view>) => ({
+const withScopeNames = (api: ReturnType<typeof describeApi>) => ({
   ...api,
   scopes: api.scopes.map(({ name }) => name),
 });

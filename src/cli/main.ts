@@ -5,6 +5,7 @@ import { parseEnv } from 'node:util';
 import { Command } from 'commander';
 import { errorCode, errorMessage } from '../errors.ts';
 import { readTextFile } from '../input/text-file.ts';
+import { addAdminCommands } from './admin.ts';
 import { addApiCommands } from './apis.ts';
 import { addClientCommands } from './clients.ts';
 import { addKeyCommands } from './keys.ts';
@@ -34,6 +35,7 @@ for (const add of [
   addClientCommands,
   addApiCommands,
   addKeyCommands,
+  addAdminCommands,
 ])
   add(program);
 

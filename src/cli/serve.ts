@@ -8,6 +8,7 @@ import { errorCode, errorMessage, OperatorError } from '../errors.ts';
 import { isLoopbackHost } from '../input/urls.ts';
 import { applySetup } from '../setup/apply.ts';
 import { loadSetup } from '../setup/setup-file.ts';
+import { firstAdministratorHint } from './admin.ts';
 import { startDemo } from './demo.ts';
 import { describeOutcomes } from './setup.ts';
 import { stopSignal } from './signals.ts';
@@ -46,11 +47,15 @@ async function serve(config: Config, setupFile: string | undefined): Promise<voi
     const mayDemo = !setup && config.databaseUrl === undefined && isLoopbackHost(new URL(issuer).hostname);
     const demo = mayDemo ? await startDemo(core, issuer) : undefined;
 
+    const hint = await firstAdministratorHint(core, issuer);
+
     handler = server.handler;
     for (const request of early.splice(0)) handler(...request);
     // An issuer that was set may be a proxy's, and then says nothing of where the proxy must send requests.
     if (config.issuer !== undefined) console.log(`Listening on ${originOf(config.host, port)}`);
     console.log(`Grantwell is ready at ${issuer}${demo?.instructions ?? ''}`);
+
+    if (hint) console.log(hint);
 
     await stopRequested;
     await Promise.all([http, ...(demo?.servers ?? [])].map(drain));

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { generatePassword } from '../accounts/passwords.ts';
-import { type User, type UserDefinition, userSchema } from '../accounts/user.ts';
+import { describeUser, type User, type UserDefinition, userSchema } from '../accounts/user.ts';
 import type { Acting } from '../audit/actor.ts';
 import type { Core } from '../core.ts';
 import { OperatorError } from '../errors.ts';
@@ -54,7 +54,7 @@ export function addUserCommands(program: Command): void {
     .action((_: unknown, command: Command) =>
       run(command, async (core) => {
         const rows = [];
-        for await (const user of core.users.list(core.db)) rows.push(view(user));
+        for await (const user of core.users.list(core.db)) rows.push(describeUser(user));
         rows.sort((a, b) => a.username.localeCompare(b.username));
         return table(rows, ['username', 'email', 'roles', 'disabled', 'id'], 'No users.');
       }),
@@ -157,32 +157,8 @@ async function update(
   return users.update(tx, (await users.get(tx, name)).id, patch);
 }
 
-function view({
-  id,
-  username,
-  name,
-  email,
-  email_verified,
-  roles,
-  claims,
-  disabled,
-  sealed_password_hash,
-}: User) {
-  return {
-    id,
-    username,
-    name,
-    email,
-    email_verified,
-    roles,
-    claims,
-    disabled,
-    has_password: sealed_password_hash !== undefined,
-  };
-}
-
 function show(user: User, flags: PasswordFlags = {}, password?: string): Result {
   return flags.generatePassword && password !== undefined
-    ? record({ ...view(user), password }, 'Keep the password now: it cannot be shown again.')
-    : record(view(user));
+    ? record({ ...describeUser(user), password }, 'Keep the password now: it cannot be shown again.')
+    : record(describeUser(user));
 }

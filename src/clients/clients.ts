@@ -4,7 +4,7 @@ import type { Acting } from '../audit/actor.ts';
 import { audit } from '../audit/audit-store.ts';
 import { describeChange } from '../audit/event.ts';
 import type { Sql } from '../db/database.ts';
-import { InputError, NotFoundError } from '../errors.ts';
+import { ConflictError, InputError, NotFoundError } from '../errors.ts';
 import type { Vault } from '../keys/vault.ts';
 import { randomSecret } from '../secret-file.ts';
 import { addSeconds, type Clock } from '../time.ts';
@@ -113,7 +113,7 @@ export function createClients(
     ): Promise<Client> {
       const id = fields.client_id;
       if (!(await reserveClientId(tx, id)))
-        throw new InputError(['client_id'], `a client or a user already has the id "${id}"`);
+        throw new ConflictError(['client_id'], `a client or a user already has the id "${id}"`);
       const client: Client = {
         ...fields,
         source: 'administrator',

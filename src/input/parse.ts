@@ -23,6 +23,7 @@ export const isPlainName = (key: string): boolean => /^[\w.-]{1,64}$/.test(key);
 const TYPE_NAMES: Partial<Record<string, string>> = {
   string: 'text; put it in quotes',
   boolean: 'true or false',
+  int: 'a whole number',
   array: 'a list',
   object: 'a set of named fields',
   record: 'a set of named fields',
@@ -41,10 +42,12 @@ const describe: z.core.$ZodErrorMap = (issue) => {
     case 'invalid_key':
       return `has a name that ${issue.issues[0]?.message ?? 'is not valid'}`;
     case 'too_small':
+      if (issue.origin === 'number') return `must be at least ${issue.minimum}`;
       return issue.minimum === 1
         ? 'must not be empty'
         : `must have at least ${issue.minimum} ${unit(issue.origin)}`;
     case 'too_big':
+      if (issue.origin === 'number') return `must be at most ${issue.maximum}`;
       return `must have at most ${issue.maximum} ${unit(issue.origin)}`;
     case 'unrecognized_keys': {
       const [key = ''] = issue.keys;

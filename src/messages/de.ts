@@ -138,6 +138,11 @@ export const de: Record<MessageKey, string> = {
   'reset.choose_title': 'Neues Passwort wählen',
   'reset.choose_submit': 'Passwort festlegen',
 
+  'admin_setup.title': 'Administrator anlegen',
+  'admin_setup.intro': 'Dieses Konto kann alle Benutzer, Apps und Einstellungen von {site} sehen und ändern.',
+
+  'account.console': 'Verwaltung',
+  'account.portal': 'Entwicklerportal',
   'account.title': 'Ihr Konto',
   'account.profile': 'Profil',
   'account.save': 'Speichern',

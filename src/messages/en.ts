@@ -131,6 +131,11 @@ export const en = {
   'reset.choose_title': 'Choose a new password',
   'reset.choose_submit': 'Set password',
 
+  'admin_setup.title': 'Create an administrator',
+  'admin_setup.intro': 'This account can see and change all users, apps and settings of {site}.',
+
+  'account.console': 'Admin console',
+  'account.portal': 'Developer portal',
   'account.title': 'Your account',
   'account.profile': 'Profile',
   'account.save': 'Save',

@@ -1,5 +1,6 @@
 import { actAs, type Actor } from '../audit/actor.ts';
 import { audit } from '../audit/audit-store.ts';
+import { searchAudit } from '../audit/entry-store.ts';
 import type { Database } from '../db/database.ts';
 import type { Account } from '../host.ts';
 import { readSessionsOf, type Session } from '../sessions/session-store.ts';
@@ -10,6 +11,8 @@ import { type LiveGrant, readLiveGrants } from '../tokens/sign-in-store.ts';
 
 /** "Sign out everywhere" reaches the rest. */
 const MAX_GRANTS = 1000;
+
+const MAX_EVENTS = 10_000;
 
 export interface Overview {
   sessions: Session[];
@@ -45,6 +48,7 @@ export function createSignIns(db: Database, clock: Clock) {
     /** All that is kept about a user, less secrets. */
     async exportData({ id, username, name, email, email_verified, roles, claims }: Account): Promise<object> {
       const { sessions, grants, consents } = await overview(id);
+      const events = await searchAudit(db, { target: id }, undefined, MAX_EVENTS);
       return {
         profile: { id, username, name, email, email_verified, roles, claims },
         browser_sign_ins: sessions.map((each) => ({
@@ -63,6 +67,13 @@ export function createSignIns(db: Database, clock: Clock) {
           audiences: each.audiences,
           scopes: each.scopes,
           given_at: each.createdAt,
+        })),
+        // Where an administrator or a stranger was is not the user's data.
+        events: events.map(({ at, action, client_id, actor_id, address }) => ({
+          at,
+          action,
+          client_id,
+          address: actor_id === id ? address : undefined,
         })),
       };
     },

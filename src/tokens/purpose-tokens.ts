@@ -12,9 +12,9 @@ import type {
 import { type Clock, DAY } from '../time.ts';
 import type { Artifacts } from './artifact-store.ts';
 
-const MAX_PAYLOAD_BYTES = 2048;
+export const MAX_PAYLOAD_BYTES = 2048;
 const MAX_TOKEN_LENGTH = 5000;
-const MAX_TTL = 3650 * DAY;
+export const MAX_TTL = 3650 * DAY;
 const KIND = 'PurposeToken';
 /** A check takes them all too, so that one object can serve for both. */
 const OPTIONS = ['purpose', 'userId', 'stamp', 'ttl', 'payload'];

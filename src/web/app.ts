@@ -4,7 +4,9 @@ import { errorBody, replyWithError } from '../oidc/errors.ts';
 import { PATHS, urlOf } from '../oidc/paths.ts';
 import { addProtocolRoutes } from '../oidc/routes.ts';
 import type { Services } from '../oidc/services.ts';
+import { addAdminApiRoutes } from './admin-api/index.ts';
 import { addAssetRoutes } from './assets.ts';
+import { addConsoleRoutes } from './console/index.ts';
 import { addHealthRoutes } from './health.ts';
 import type { App } from './mount.ts';
 import { NotOffered } from './offers.ts';
@@ -42,9 +44,11 @@ export function createApp(site: Site, { trustProxy, checkReady }: AppOptions): A
     addAccountRoutes,
     addAccountChangeRoutes,
     addPortalRoutes,
+    addConsoleRoutes,
   ])
     add(router, pages);
   addAccountApiRoutes(router, site);
+  addAdminApiRoutes(router, site);
   addAssetRoutes(router, site);
 
   const app = new Koa({

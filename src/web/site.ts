@@ -1,5 +1,6 @@
 import type { Throttle } from '../accounts/throttle.ts';
-import type { Administration } from '../admin/administration.ts';
+import { ADMIN_LINK_PATH } from '../admin/admin-link.ts';
+import type { Administration } from '../admin/operation.ts';
 import type { Services } from '../oidc/services.ts';
 import type { OwnAccount } from '../self-service/own-account.ts';
 import type { Reset } from '../self-service/reset.ts';
@@ -40,7 +41,7 @@ export const PAGES = {
   assets: '/account/assets',
   developers: '/developers',
   admin: '/admin',
-  adminSetup: '/admin/setup',
+  adminSetup: ADMIN_LINK_PATH,
   adminApi: '/admin/api/v1',
 } as const;
 

@@ -1,6 +1,7 @@
 import Bowser from 'bowser';
 import { html } from 'htm/preact';
 import type { ComponentChildren } from 'preact';
+import { ADMIN_ROLE } from '../../apis/admin-api.ts';
 import type { Overview } from '../../self-service/sign-ins.ts';
 import type { Translator } from '../../messages/catalogue.ts';
 import { nameOf } from '../journey.ts';
@@ -66,6 +67,7 @@ export async function showAccount(
       html`<p class="hint">${t('common.signed_in_as', { user: loginOf(account) })}</p>`,
       notice(visit),
       backToApp(visit),
+      workspaces(visit, account.roles),
       own &&
         section(
           t('account.profile'),
@@ -96,12 +98,24 @@ export async function showAccount(
   });
 }
 
+function workspaces(visit: Visit, roles: string[]): ComponentChildren {
+  const isAdministrator = roles.includes(ADMIN_ROLE);
+  const isDeveloper =
+    isAdministrator || roles.includes('developer') || visit.settings.client_registration === 'open';
+  return (
+    isDeveloper &&
+    html`<div class="buttons">
+      ${isAdministrator && linkButton(visit.t('account.console'), visit.url(PAGES.admin))}${linkButton(visit.t('account.portal'), visit.url(PAGES.developers))}
+    </div>`
+  );
+}
+
 async function appName({ site }: Visit, id: string): Promise<string> {
   const client = await site.findClient(id);
   return client ? nameOf(client) : id;
 }
 
-function describeBrowser(t: Translator, userAgent: string): string {
+export function describeBrowser(t: Translator, userAgent: string): string {
   const parsed = userAgent === '' ? undefined : Bowser.parse(userAgent);
   const [browser, system] = [parsed?.browser.name, parsed?.os.name];
   return browser && system ? t('account.browser_on', { browser, system }) : t('account.unknown_browser');

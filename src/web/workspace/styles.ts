@@ -31,6 +31,7 @@ body.workspace { max-width: 66rem; padding-top: 1.25rem; }
 .badge.good { background: var(--good-tint); }
 .badge.warn { background: var(--warn-tint); }
 .badge.bad { background: var(--bad-tint); color: var(--bad); }
+.warning a { color: inherit; }
 .secret { margin-bottom: 1rem; }
 .secret p { margin-bottom: .375rem; }
 .secret strong { white-space: normal; }
@@ -44,7 +45,26 @@ body.workspace { max-width: 66rem; padding-top: 1.25rem; }
 .workspace td > div { min-width: 4.5rem; }
 .workspace td .hint { margin: 0; font-size: .85rem; }
 .workspace td :is(button, .button) { min-height: 2rem; padding: .125rem .625rem; white-space: nowrap; }
+.workspace td .badge { white-space: nowrap; }
+.search { display: flex; flex-wrap: wrap; gap: .75rem; align-items: end; margin: 1rem 0; }
+.search .field { flex: 0 1 11rem; margin: 0; font-size: .9rem; }
+.search .field:first-child { flex: 0 1 17rem; }
+.search :is(input, select) { height: 2.5rem; min-height: 0; padding-block: 0; }
+.search .primary { margin-inline-start: auto; }
+.chart { display: grid; grid-template-columns: max-content 1fr; gap: .5rem .75rem; margin: 0 0 .5rem; }
+.chart .succeeded { --bar: var(--link); }
+.chart .failed { --bar: #d9730d; }
+.chart figcaption { display: flex; flex-wrap: wrap; grid-column: 1 / 3; gap: 0 2rem; margin-bottom: .75rem; }
+.chart figcaption span::before { display: inline-block; width: .75rem; height: .75rem; margin-inline-end: .5rem; border-radius: .2rem; background: var(--bar); content: ''; }
+.chart strong { margin-inline-end: .125rem; font-size: 1.5rem; }
+.chart svg { width: 100%; height: 12rem; overflow: visible; }
+.chart rect { fill: var(--bar); }
+.chart path { stroke: var(--line); vector-effect: non-scaling-stroke; }
+.chart :is(.x, .y) { display: flex; justify-content: space-between; color: var(--muted); font-size: .8rem; }
+.chart .y { flex-direction: column; margin: -.6rem 0; text-align: end; }
+.chart .x { grid-column: 2; }
 @media (max-width: 44rem) {
+  .search .field, .search .field:first-child { flex-grow: 1; }
   .workspace nav a:last-child { margin-inline-start: 0; }
   .facts { grid-template-columns: 1fr; gap: 0; }
   .facts dd { margin-bottom: .5rem; }

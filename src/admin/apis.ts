@@ -1,0 +1,55 @@
+import { z } from 'zod';
+import { apiSchema, describeApi } from '../apis/api.ts';
+import { edit } from '../setup/edit.ts';
+import { operation, patchOf } from './operation.ts';
+import { listQuery, pageOf, searchInMemory } from './paging.ts';
+
+const apiReply = apiSchema
+  .omit({ secret: true })
+  .extend({ access_token_ttl: z.string(), has_secret: z.boolean() })
+  .strip()
+  .meta({ title: 'Api' });
+
+export type ApiReply = z.output<typeof apiReply>;
+
+export const listApis = operation(
+  {
+    route: 'GET /apis',
+    summary: 'List APIs',
+    query: listQuery('Part of the id or the name'),
+    reply: pageOf(apiReply),
+  },
+  async ({ db, apis }, { query }) =>
+    searchInMemory(
+      (await apis.list(db)).map(describeApi),
+      query,
+      ({ id }) => id,
+      ({ name }) => name,
+    ),
+);
+
+export const addApi = operation(
+  { route: 'POST /apis', summary: 'Add an API', status: 201, body: apiSchema, reply: apiReply },
+  async ({ db, apis }, { actor, body }) => describeApi(await edit(db, actor, (tx) => apis.add(tx, body))),
+);
+
+export const getApi = operation(
+  { route: 'GET /apis/{id}', summary: 'Read an API', reply: apiReply },
+  async ({ db, apis }, { id }) => describeApi(await apis.get(db, id)),
+);
+
+export const updateApi = operation(
+  {
+    route: 'PATCH /apis/{id}',
+    summary: 'Change an API. A scope that `scopes` leaves out is taken from every client',
+    body: patchOf(apiSchema.omit({ id: true })),
+    reply: apiReply,
+  },
+  async ({ db, apis }, { actor, id, body }) =>
+    describeApi(await edit(db, actor, (tx) => apis.update(tx, id, body))),
+);
+
+export const removeApi = operation(
+  { route: 'DELETE /apis/{id}', summary: 'Remove an API, and take it and its scopes from every client' },
+  ({ db, apis }, { actor, id }) => edit(db, actor, (tx) => apis.remove(tx, id)),
+);

@@ -1,0 +1,53 @@
+import type { Context } from 'koa';
+import { ADMIN_API, ADMIN_ROLE, ADMIN_SCOPES } from '../../apis/admin-api.ts';
+import type { Actor } from '../../audit/actor.ts';
+import { isSelfRegistered } from '../../clients/client.ts';
+import { publishedKeys } from '../../keys/key-ring.ts';
+import { HANDLE_CLAIMS } from '../../resource-server/feed-format.ts';
+import { createVerifier, VerificationError, type Verifier } from '../../resource-server/index.ts';
+import { isAnyRevoked } from '../../tokens/revocation-store.ts';
+import type { Site } from '../site.ts';
+
+/** Gives whoever the request's token stands for, or throws a `VerificationError`. */
+export function createGuard(site: Site): (ctx: Context, need: keyof typeof ADMIN_SCOPES) => Promise<Actor> {
+  let current: { kids: string; verifier: Verifier } | undefined;
+
+  // It is given the keys, since a server often cannot reach its own public address.
+  async function verifier(): Promise<Verifier> {
+    const keys = publishedKeys(await site.keys(), new Date(site.clock()));
+    const kids = keys.map(({ kid }) => kid).join(' ');
+    if (current?.kids !== kids)
+      current = {
+        kids,
+        verifier: createVerifier({ issuer: site.issuer, audience: ADMIN_API, key: { keys }, cacheSize: 0 }),
+      };
+    return current.verifier;
+  }
+
+  return async (ctx, need) => {
+    const token = await (await verifier()).verifyRequest(ctx.req);
+    const handles = HANDLE_CLAIMS.map((claim) => token[claim]).filter((each) => typeof each === 'string');
+    const client = await site.clients.find(site.db, token.client_id ?? '');
+    // An imported key may also have signed another server's tokens, which lack the client's handle.
+    if (
+      !client ||
+      client.disabled ||
+      token.gw_client !== client.handle ||
+      (await isAnyRevoked(site.db, handles))
+    )
+      throw new VerificationError('token_revoked', 'the token has been revoked');
+
+    // What has been taken away since the token was issued counts at once.
+    const held = isSelfRegistered(client) || !client.apis.includes(ADMIN_API) ? [] : client.scope;
+    const granted = held.filter((name) => token.scope?.split(' ').includes(name));
+    if (!granted.includes(ADMIN_SCOPES[need]) && !granted.includes(ADMIN_SCOPES.write))
+      throw new VerificationError('insufficient_scope', `this takes the scope ${ADMIN_SCOPES[need]}`, {
+        scope: ADMIN_SCOPES[need],
+      });
+
+    const kind = token.gw_family === undefined ? 'client' : 'user';
+    if (kind === 'user' && !(await site.directory.find(token.sub))?.roles.includes(ADMIN_ROLE))
+      throw new VerificationError('insufficient_role', `this takes the role ${ADMIN_ROLE}`);
+    return { kind, id: token.sub, address: ctx.ip, clientId: client.client_id };
+  };
+}

@@ -1,0 +1,116 @@
+import { listRoles } from '../../admin/roles.ts';
+import { endAllSignIns, endSignIn } from '../../admin/sign-ins.ts';
+import { addUser, listUsers, removeUser, updateUser } from '../../admin/users.ts';
+import type { Visit } from '../visit.ts';
+import { type Control, readControls } from '../workspace/controls.ts';
+import { hint, link, linkButton, table } from '../workspace/display.ts';
+import {
+  type After,
+  at,
+  call,
+  type ConsoleRoutes,
+  demandConfirmation,
+  editForm,
+  filledIn,
+  goTo,
+  pager,
+  paramsOf,
+  readJson,
+  searchForm,
+  searchOf,
+  showConsole,
+  textOf,
+} from './kit.ts';
+import { PASSWORD, PROFILE, showUser, userBadges } from './user.ts';
+
+const NEW_USER: Control[] = [
+  ...PROFILE.filter(({ name }) => name !== 'claims'),
+  {
+    name: 'password',
+    label: 'Password',
+    kind: 'password',
+    hint: 'Without one, the user chooses theirs through "Forgot your password?".',
+  },
+];
+
+export function addUserPages(routes: ConsoleRoutes): void {
+  routes.page('/users', showUsers);
+  routes.page('/new-user', showNewUser);
+  routes.form(
+    '/new-user',
+    showNewUser,
+    async (visit, typed) => {
+      goTo(visit, at('users', (await call(visit, addUser, { body: filledIn(typed) })).id), 'saved');
+    },
+    (fields) => readControls(NEW_USER, fields),
+  );
+
+  const back = (visit: Visit, done: string) => {
+    goTo(visit, at('users', paramsOf(visit).id ?? ''), done);
+  };
+  async function update(visit: Visit, body: object): Promise<void> {
+    await call(visit, updateUser, { body });
+    back(visit, 'saved');
+  }
+  routes.page('/users/:id', showUser);
+  routes.form(
+    '/users/:id',
+    showUser,
+    (visit, typed) => update(visit, { ...typed, claims: readJson('claims', typed.claims) }),
+    (fields) => readControls(PROFILE, fields),
+  );
+  routes.form(
+    '/users/:id/password',
+    showUser,
+    (visit, { password }) => update(visit, { password: textOf(password) }),
+    (fields) => readControls(PASSWORD, fields),
+  );
+  routes.form('/users/:id/disable', showUser, (visit) => update(visit, { disabled: true }));
+  routes.form('/users/:id/enable', showUser, (visit) => update(visit, { disabled: false }));
+  routes.form('/users/:id/sign-out', showUser, async (visit, { sign_in }) => {
+    const params = { ...paramsOf(visit), sign_in: textOf(sign_in) };
+    await call(visit, sign_in ? endSignIn : endAllSignIns, { params });
+    back(visit, 'ended');
+  });
+  routes.form('/users/:id/remove', showUser, async (visit, typed) => {
+    demandConfirmation(typed);
+    await call(visit, removeUser);
+    goTo(visit, at('users'), 'removed');
+  });
+}
+
+async function showUsers(visit: Visit): Promise<void> {
+  if (!visit.site.directory.stored) {
+    showConsole(visit, {
+      title: 'Users',
+      body: hint('Users belong to the app in which this server is mounted. Manage them there.'),
+    });
+    return;
+  }
+  const roles = await call(visit, listRoles, { query: { limit: 200 } });
+  const choices = roles.items.map(({ name, users }) => ({ value: name, label: `${name} (${users})` }));
+  const search: Control[] = [
+    { name: 'q', label: 'Start of a user name or email' },
+    { name: 'role', label: 'Role', kind: 'select', choices: [{ value: '', label: 'Any' }, ...choices] },
+  ];
+  const { items, next_cursor } = await call(visit, listUsers, { query: searchOf(visit, search) });
+  const rows = items.map((user) => [
+    [link(user.username, visit.url(at('users', user.id))), user.name && hint(user.name)],
+    user.email,
+    user.roles.join(', '),
+    userBadges(user),
+  ]);
+  showConsole(visit, {
+    title: 'Users',
+    body: [
+      searchForm(visit, search, linkButton('Add a user', visit.url(at('new-user')), 'primary')),
+      table(['User', 'Email', 'Roles', 'State'], rows, 'No user fits.'),
+      pager(visit, at('users'), search, next_cursor),
+    ],
+  });
+}
+
+function showNewUser(visit: Visit, after: After = {}): void {
+  const body = editForm(visit, at('new-user'), NEW_USER, { after, button: 'Add the user' });
+  showConsole(visit, { title: 'Add a user', fault: after.fault, body });
+}
