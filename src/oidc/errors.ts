@@ -43,8 +43,13 @@ export interface Refusal {
   detail: string | undefined;
 }
 
+/** Why the request was refused, once it has been. */
+export const refusalOf = (ctx: Context): Refusal | undefined => (ctx.state as { refusal?: Refusal }).refusal;
+
 /** Nothing that the request said is logged, since any part of it may be a misplaced secret. */
-export function logRefusal(ctx: Context, { error, detail }: Refusal, log: Logger): void {
+export function logRefusal(ctx: Context, refusal: Refusal, log: Logger): void {
+  const { error, detail } = refusal;
+  ctx.state.refusal = refusal;
   const { oidc } = ctx as { oidc?: { client?: { clientId: string } } };
   log.info({ status: ctx.status, error, detail, client: oidc?.client?.clientId }, 'a request was refused');
 }

@@ -3,13 +3,35 @@ import * as oidc from 'openid-client';
 import { send } from './http.ts';
 import { PASSWORD } from './sample.ts';
 
-const decode = (text) =>
+export const decode = (text) =>
   text.replace(/&(quot|lt|gt|amp);/g, (_, name) => ({ quot: '"', lt: '<', gt: '>', amp: '&' })[name]);
 const attribute = (tag, name) => decode(new RegExp(` ${name}="([^"]*)"`).exec(tag)?.[1] ?? '');
 const textOf = (markup) =>
   decode(markup.replace(/<[^>]*>/g, ' '))
     .replace(/\s+/g, ' ')
     .trim();
+
+const pairOf = (tag) => [attribute(tag, 'name'), attribute(tag, 'value')];
+const hasFlag = (tag, name) => new RegExp(` ${name}[ />=]`).test(tag.replace(/"[^"]*"/g, '""'));
+const tags = (markup, name) => markup.match(new RegExp(`<${name}\\b(?:"[^"]*"|[^>])*>`, 'g')) ?? [];
+
+/** What a browser would send for a form's controls as they stand. */
+function controlsOf(form) {
+  const inputs = tags(form, 'input').filter(
+    (tag) => !['checkbox', 'radio'].includes(attribute(tag, 'type')) || hasFlag(tag, 'checked'),
+  );
+  const areas = [...form.matchAll(/(<textarea\b(?:"[^"]*"|[^>])*>)(.*?)<\/textarea>/gs)];
+  const selects = (form.match(/<select\b.*?<\/select>/gs) ?? []).map((select) => {
+    const options = tags(select, 'option');
+    const chosen = options.find((tag) => hasFlag(tag, 'selected')) ?? options[0] ?? '';
+    return [attribute(select, 'name'), attribute(chosen, 'value')];
+  });
+  return [
+    ...inputs.map(pairOf),
+    ...areas.map(([, tag, text]) => [attribute(tag, 'name'), decode(text)]),
+    ...selects,
+  ];
+}
 
 /**
  * A browser without a renderer: it keeps cookies, follows redirects within the issuer, and sends forms. It never
@@ -66,12 +88,7 @@ export function newAgent(gw, headers = {}) {
     function form(button = undefined) {
       const found = markup.match(/<form\b.*?<\/form>/gs)?.find((each) => labelled(each, 'button', button));
       assert.ok(found, `no form with the button "${button}" in: ${text}`);
-      const controls = [...found.matchAll(/<input\b(?:"[^"]*"|[^>])*>/g)]
-        .map(([tag]) => tag)
-        .concat(labelled(found, 'button', button));
-      const pairs = controls
-        .filter((tag) => attribute(tag, 'type') !== 'checkbox')
-        .map((tag) => [attribute(tag, 'name'), attribute(tag, 'value')]);
+      const pairs = [...controlsOf(found), pairOf(labelled(found, 'button', button))];
       return {
         action: attribute(found, 'action'),
         fields: Object.fromEntries(pairs.filter(([name]) => name)),
@@ -91,6 +108,7 @@ export function newAgent(gw, headers = {}) {
       form,
       link,
       follow: (label) => open(link(label)),
+      /** A field that is typed as '' is cleared, or unticked. */
       submit(typed = {}, button = undefined) {
         const { action, fields } = form(button);
         return open(action, {
