@@ -105,7 +105,7 @@ function showNewApi(visit: Visit, after: After = {}): void {
     after,
     button: 'Add the API',
   });
-  showConsole(visit, { title: 'Add an API', fault: after.fault, body });
+  showConsole(visit, { title: 'Add an API', under: at('apis'), fault: after.fault, body });
 }
 
 async function showApi(visit: Visit, after: After = {}): Promise<void> {

@@ -2,7 +2,7 @@ import type { ComponentChildren } from 'preact';
 import { listAudit } from '../../admin/audit.ts';
 import { type ClientReply, getClient } from '../../admin/clients.ts';
 import { OPENID_SCOPES } from '../../apis/api.ts';
-import { AUTH_METHODS, GRANT_TYPES } from '../../clients/client.ts';
+import { AUTH_METHODS, GRANT_TYPES, isSelfRegistered, SELF_SERVICE_GRANTS } from '../../clients/client.ts';
 import { words } from '../../input/fields.ts';
 import { hidden } from '../views/parts.ts';
 import type { Visit } from '../visit.ts';
@@ -24,6 +24,8 @@ export const clientBadges = (client: ClientReply): ComponentChildren => [
   client.first_party && badge('First party'),
 ];
 
+const GRANTS = [...GRANT_TYPES.filter((grant) => grant !== 'refresh_token').sort(), 'refresh_token'];
+
 export const ROTATION: Control[] = [
   {
     name: 'keep_old',
@@ -32,14 +34,18 @@ export const ROTATION: Control[] = [
   },
 ];
 
-export async function clientControls({ site }: Visit): Promise<Control[]> {
+/** For a self-registered app, only what the allow-list has. */
+export async function clientControls({ site }: Visit, client?: ClientReply): Promise<Control[]> {
+  const own = !client || !isSelfRegistered(client);
   const { scopes } = await site.policy();
   const choices = (values: readonly string[]) => values.map((value) => ({ value }));
-  const ofApis = [...scopes].map(([value, { api, scope }]) => ({
-    value,
-    hint: [api.name ?? api.id, scope.description].filter(Boolean).join(': '),
-  }));
-  return [
+  const ofApis = [...scopes]
+    .filter(([, { scope }]) => own || scope.self_service)
+    .map(([value, { api, scope }]) => ({
+      value,
+      hint: [api.name ?? api.id, scope.description].filter(Boolean).join(': '),
+    }));
+  const list: Control[] = [
     { name: 'client_name', label: 'Name', hint: 'Users see it on the consent page.' },
     {
       name: 'token_endpoint_auth_method',
@@ -48,7 +54,12 @@ export async function clientControls({ site }: Visit): Promise<Control[]> {
       choices: choices(AUTH_METHODS),
       hint: '"none" is for an app that cannot keep a secret.',
     },
-    { name: 'grant_types', label: 'Grants', kind: 'checks', choices: choices(GRANT_TYPES) },
+    {
+      name: 'grant_types',
+      label: 'Grants',
+      kind: 'checks',
+      choices: choices(own ? GRANTS : SELF_SERVICE_GRANTS),
+    },
     { name: 'scope', label: 'Scopes', kind: 'checks', choices: [...choices(OPENID_SCOPES), ...ofApis] },
     { name: 'redirect_uris', label: 'Redirect URIs', kind: 'lines', hint: 'One on each line.' },
     { name: 'post_logout_redirect_uris', label: 'Redirect URIs after sign-out', kind: 'lines' },
@@ -66,6 +77,7 @@ export async function clientControls({ site }: Visit): Promise<Control[]> {
       hint: 'Users are not asked for consent.',
     },
   ];
+  return list.filter(({ name }) => own || name !== 'first_party');
 }
 
 export async function showClient(visit: Visit, after: After = {}, id = paramsOf(visit).id): Promise<void> {
@@ -89,7 +101,7 @@ export async function showClient(visit: Visit, after: After = {}, id = paramsOf(
       after.secret && shownOnce('The client secret', after.secret),
       await summary(visit, client),
       buttons(
-        client.source !== 'administrator' &&
+        isSelfRegistered(client) &&
           (client.verified
             ? actionButton(visit, path('unapprove'), 'Take the approval back')
             : actionButton(visit, path('approve'), 'Approve', { kind: 'primary', fields: { revision } })),
@@ -104,7 +116,11 @@ export async function showClient(visit: Visit, after: After = {}, id = paramsOf(
       ),
       section(
         'Settings',
-        editForm(visit, path(), await clientControls(visit), { stored, after, more: hidden({ revision }) }),
+        editForm(visit, path(), await clientControls(visit, client), {
+          stored,
+          after,
+          more: hidden({ revision }),
+        }),
       ),
       client.token_endpoint_auth_method.startsWith('client_secret') &&
         section(

@@ -66,7 +66,7 @@ export function addClientPages(routes: ConsoleRoutes): void {
     async (visit, typed) =>
       update(visit, { ...typed, apis: await apisAfter(visit, typed.scope as string[]) }),
     async (fields, visit) => ({
-      ...readControls(await clientControls(visit), fields),
+      ...readControls(await clientControls(visit, await call(visit, getClient)), fields),
       revision: fields.revision ?? '',
     }),
   );
@@ -144,5 +144,5 @@ async function showNewClient(visit: Visit, after: After = {}): Promise<void> {
     after,
     button: 'Add the client',
   });
-  showConsole(visit, { title: 'Add a client', fault: after.fault, body });
+  showConsole(visit, { title: 'Add a client', under: at('clients'), fault: after.fault, body });
 }

@@ -54,6 +54,7 @@ async function show(visit: Visit, after: After = {}): Promise<void> {
   ]);
   showConsole(visit, {
     title: 'Registration tokens',
+    under: at('clients'),
     fault: after.fault,
     body: [
       after.secret && shownOnce('The registration token', after.secret),

@@ -112,5 +112,5 @@ async function showUsers(visit: Visit): Promise<void> {
 
 function showNewUser(visit: Visit, after: After = {}): void {
   const body = editForm(visit, at('new-user'), NEW_USER, { after, button: 'Add the user' });
-  showConsole(visit, { title: 'Add a user', fault: after.fault, body });
+  showConsole(visit, { title: 'Add a user', under: at('users'), fault: after.fault, body });
 }

@@ -15,6 +15,8 @@ export interface Workspace {
 export interface WorkspacePage {
   title: string;
   body: ComponentChildren;
+  /** The menu's path that it belongs to, if its own does not start with that. */
+  under?: string;
   /** What has just been done. */
   notice?: string;
   /** Shown above the page. Its field, if the page has it, is marked too. */
@@ -25,7 +27,7 @@ export interface WorkspacePage {
 
 export function showWorkspace(visit: Visit, { name, menu }: Workspace, page: WorkspacePage): void {
   const { title, body, notice, fault, leadsAway = false } = page;
-  const current = menu.findLast(([, path]) => `${visit.ctx.path}/`.startsWith(`${path}/`));
+  const current = menu.findLast(([, path]) => `${page.under ?? visit.ctx.path}/`.startsWith(`${path}/`));
   const items = [...menu, ['Your account', PAGES.account] as const].map(
     (item) =>
       html`<a href=${visit.url(item[1])} aria-current=${item === current ? 'page' : undefined}

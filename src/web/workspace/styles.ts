@@ -42,7 +42,7 @@ body.workspace { max-width: 66rem; padding-top: 1.25rem; }
 .workspace table { width: 100%; margin: .5rem 0 1rem; border-collapse: collapse; font-size: .9rem; }
 .workspace th { color: var(--muted); font-weight: 500; text-align: start; white-space: nowrap; }
 .workspace :is(th, td) { padding: .5rem 1rem .5rem 0; border-bottom: 1px solid var(--line); vertical-align: baseline; }
-.workspace td > div { min-width: 4.5rem; }
+.workspace td > div { min-width: 7rem; }
 .workspace td .hint { margin: 0; font-size: .85rem; }
 .workspace td :is(button, .button) { min-height: 2rem; padding: .125rem .625rem; white-space: nowrap; }
 .workspace td .badge { white-space: nowrap; }
@@ -70,7 +70,7 @@ body.workspace { max-width: 66rem; padding-top: 1.25rem; }
   .facts dd { margin-bottom: .5rem; }
   .workspace thead { display: none; }
   .workspace tr { display: block; padding: .5rem 0; border-bottom: 1px solid var(--line); }
-  .workspace td { display: grid; grid-template-columns: 5rem 1fr; gap: .5rem; align-items: baseline; padding: .125rem 0; border: 0; }
+  .workspace td { display: grid; grid-template-columns: 5.75rem 1fr; gap: .5rem; align-items: baseline; padding: .125rem 0; border: 0; }
   .workspace td::before { color: var(--muted); content: attr(data-heading); }
   .workspace td:has(> div:empty) { display: none; }
 }
