@@ -5,7 +5,7 @@ import { createRateLimit, createThrottle } from './accounts/throttle.ts';
 import { createAdministration } from './admin/administration.ts';
 import { sweepAudit } from './audit/audit-store.ts';
 import { isOriginOfAnyClient, readClient } from './clients/client-store.ts';
-import { CLIENT_ID } from './clients/client.ts';
+import { isClientId } from './clients/client.ts';
 import { createUseNoter } from './clients/uses.ts';
 import type { Core } from './core.ts';
 import { cached } from './db/cache.ts';
@@ -19,7 +19,11 @@ import { chooseTransport } from './mail/transport.ts';
 import type { Services } from './oidc/services.ts';
 import type { PurposeTokens } from './purpose-token.ts';
 import { sweepFailures } from './portal/failure-store.ts';
+import { createDocumentLoader } from './registration/documents.ts';
+import { expireUnusedClients } from './registration/expiry.ts';
+import { sweepInitialTokens } from './registration/initial-token-store.ts';
 import { createRegistrar } from './registration/registrar.ts';
+import { createRegistrations } from './registration/registrations.ts';
 import { createOwnAccount } from './self-service/own-account.ts';
 import { createReset } from './self-service/reset.ts';
 import { createSignIns } from './self-service/sign-ins.ts';
@@ -65,6 +69,8 @@ const SWEEPS = [
   sweepThrottles,
   sweepAudit,
   sweepFailures,
+  sweepInitialTokens,
+  expireUnusedClients,
   sweepChanges,
 ];
 
@@ -131,35 +137,52 @@ function protocolServices(core: Core, issuer: string, host: Host, changes: Chang
   const keys = cached(changes, 'keys', () => loadKeyRing(db, vault));
   const directory = host.accounts ? hostDirectory(db, host.accounts) : storedDirectory(db, vault);
   const grants = createGrants(db, vault, directory, log);
-
-  return {
+  const policy = cached(changes, 'policy', () => loadPolicy(db));
+  const common = {
     issuer,
     db,
     vault,
     log,
     clock,
+    policy,
+    findClient: clientFinder(core, changes, policy),
+    clients: core.clients,
+    registrar: createRegistrar(core.clients),
+    rateLimit: createRateLimit(db, vault, clock),
+  };
+  const registering = { ...common, catchUp: () => changes.readNow() };
+
+  return {
+    ...common,
     keys,
     directory,
     grants,
     claimsHook: host.claims,
-    policy: cached(changes, 'policy', () => loadPolicy(db)),
-    findClient: cached(changes, 'client', async (id) => {
-      // An id can come from a URL or from inside a JWT, where nothing has looked for NUL.
-      const client = CLIENT_ID.test(id) ? await readClient(db, id) : undefined;
-      return client?.disabled ? undefined : client;
-    }),
-    clients: core.clients,
-    registrar: createRegistrar(core.clients),
+    registrations: createRegistrations(registering),
+    loadDocument: createDocumentLoader(registering),
     noteUse: createUseNoter(db, clock),
     isKnownOrigin: (origin) => isOriginOfAnyClient(db, origin),
     hasSecret: core.clients.acceptsSecret,
     apiHasSecret: core.apis.hasSecret,
     authenticate: createAuthenticator(db, directory, createThrottle(db, vault, clock)),
-    rateLimit: createRateLimit(db, vault, clock),
     accessTokens: createAccessTokens(db),
     feed: createFeed(changes, vault, keys, clock),
     artifacts: createArtifacts(db, vault, clock),
     authorizations: createAuthorizations(db, issuer, clock),
     codes: createCodes(db, vault, { grants, directory, clock, log }),
+  };
+}
+
+function clientFinder({ db }: Core, changes: ChangeLog, policy: Services['policy']): Services['findClient'] {
+  const findEnabled = cached(changes, 'client', async (id) => {
+    // An id can come from a URL or from inside a JWT, where nothing has looked for NUL.
+    const client = isClientId(id) ? await readClient(db, id) : undefined;
+    return client?.disabled ? undefined : client;
+  });
+  return async (id) => {
+    const client = await findEnabled(id);
+    return client?.source !== 'document' || (await policy()).settings.client_metadata_documents
+      ? client
+      : undefined;
   };
 }

@@ -7,8 +7,9 @@ import { decodeJwt } from 'jose';
 import { tempFolder } from './support/cleanup.ts';
 import { createDatabase } from './support/database.ts';
 import { ok, refused, startGrantwell } from './support/grantwell.ts';
-import { basic, send } from './support/http.ts';
+import { basic, bearer, send } from './support/http.ts';
 import { cli, fails, launchCli, succeeds } from './support/process.ts';
+import { register, registered, set } from './support/registration.ts';
 import { NOTES } from './support/sample.ts';
 
 const gw = await startGrantwell();
@@ -215,4 +216,22 @@ describe('a command that fails says why in one line', { concurrency: 2 }, () => 
   ]) {
     test(JSON.stringify(stdin ? `echo ${stdin} | ${line}` : line), () => fails(run(line, stdin), message));
   }
+});
+
+test('a registration token from the command line registers an app, which a command then approves', async () => {
+  await set(gw, { client_registration: 'token' });
+  const { id, token } = await json('clients registration-tokens add --name partner --uses 2 --ttl 1h');
+  const { client_id } = await registered(gw, {}, bearer(token));
+  const listed = await text('clients registration-tokens list');
+  assert.match(listed, /partner +1 /);
+  assert.ok(!listed.includes(token));
+  await text(`clients registration-tokens remove ${id}`);
+  await refused(register(gw, {}, bearer(token)), 'invalid_token', 401);
+  await fails(run('clients registration-tokens add --uses many'), /--uses/);
+  assert.equal((await json('clients registration-tokens add')).uses_left, 1);
+
+  const approved = await text(`clients approve ${client_id}`);
+  assert.match(approved, /^verified +yes$/m);
+  assert.doesNotMatch(approved, AT_REST);
+  assert.equal((await json(`clients approve ${client_id} --undo`)).verified, false);
 });

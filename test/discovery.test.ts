@@ -56,7 +56,9 @@ test('discovery advertises only what works', async () => {
     'none',
   ]);
   assert.deepEqual(
-    Object.keys(document).filter((name) => /^(dpop|registration|frontchannel|check_session)/.test(name)),
+    Object.keys(document).filter((name) =>
+      /^(dpop|client_id_metadata|frontchannel|check_session)/.test(name),
+    ),
     [],
   );
 });

@@ -127,6 +127,24 @@ for (const [name, app] of apps) {
       );
     });
 
+    test('registers an app from JSON with lists in it, under its own limit', async () => {
+      const register = (body) =>
+        send(`${app.url}/connect/register`, {
+          method: 'POST',
+          headers: { 'content-type': 'application/json' },
+          body,
+          duplex: 'half',
+        });
+      const metadata = { redirect_uris: ['https://app.example.com/cb'] };
+      for (const frame of [(text) => text, (text) => new Blob([text]).stream()]) {
+        const { status, body } = await register(frame(JSON.stringify(metadata)));
+        assert.deepEqual([status, body.redirect_uris], [201, metadata.redirect_uris]);
+        await ok(send(body.registration_client_uri, { headers: bearer(body.registration_access_token) }));
+        const large = JSON.stringify({ ...metadata, pad: 'x'.repeat(40_000) });
+        await refused(register(frame(large)), 'invalid_request', 413);
+      }
+    });
+
     test('keeps its own limits and its own origins', async () => {
       const form = new URLSearchParams(grant).toString();
       const large = JSON.stringify({ ...grant, pad: 'x'.repeat(40_000) });

@@ -144,3 +144,10 @@ test('the library says invalid_request to a client without the flow, and goes by
   provider.Client.prototype.responseTypeAllowed = () => true;
   assert.equal(await errorOf(), 'login_required');
 });
+
+test('the library emits an authorization error before it decides whether to redirect with it', async () => {
+  const { provider, authorize } = await bareProvider({ metadata: CODE_CLIENT });
+  assert.equal(errorOf(await authorize()), 'login_required');
+  provider.on('authorization.error', (_, error) => (error.allow_redirect = false));
+  assert.equal((await authorize()).headers.get('location'), null);
+});

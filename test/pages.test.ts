@@ -66,6 +66,7 @@ const routes = (method) =>
 /** These take no cookie, or only turn a client's POST into a GET. */
 const takesNoForm = (path) =>
   path.startsWith(`${PAGES.api}/`) ||
+  path.startsWith(PATHS.registration) ||
   [
     PATHS.token,
     PATHS.revocation,

@@ -9,6 +9,7 @@ import { parse } from '../input/parse.ts';
 import { randomSecret } from '../secret-file.ts';
 import { DAY } from '../time.ts';
 import { record, table } from './output.ts';
+import { addRegistrationTokenCommands } from './registration-tokens.ts';
 import { change, given, many, run, SHOWN_ONCE } from './run.ts';
 
 const rotateFlags = z.object({ '--keep-old': duration(0, 90 * DAY) });
@@ -119,6 +120,14 @@ export function addClientCommands(program: Command): void {
       ),
   );
 
+  forClient('approve', 'trust a self-registered app with roles and claims, and end the warning to users')
+    .option('--undo', 'mark it as unverified again')
+    .action((id: string, flags: { undo?: boolean }, command: Command) =>
+      change(command, async (core, tx) =>
+        record(view(core, await core.clients.update(tx, id, { verified: !flags.undo }))),
+      ),
+    );
+
   forClient('remove', 'remove a client, and revoke all its tokens').action(
     (id: string, _: unknown, command: Command) =>
       change(command, async (core, tx) => {
@@ -126,6 +135,8 @@ export function addClientCommands(program: Command): void {
         return { json: { client_id: id, removed: true }, text: `Removed the client ${id}.` };
       }),
   );
+
+  addRegistrationTokenCommands(clients);
 }
 
 /** A client as a setup file would state it, and when its old secrets end. */
@@ -137,6 +148,7 @@ function view({ clients }: Core, client: Client) {
     refresh_token_max_ttl: formatDuration(client.refresh_token_max_ttl),
     handle: undefined,
     secret_digest: undefined,
+    registration_digest: undefined,
     old_secrets: undefined,
     old_secrets_end_at: clients.oldSecrets(client).map(({ ends_at }) => ends_at),
   };

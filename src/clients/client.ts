@@ -94,6 +94,20 @@ export const clientMetadata = z.object({
 /** Without "%", "+" and ":", an id reads the same in HTTP Basic whether or not the client encodes it. */
 export const CLIENT_ID = /^[\w.~@-]+$/;
 
+/**
+ * Whether a client id is the URL of a metadata document. Only the parser's own spelling counts, which has no dot
+ * segments, and leaves one document no second id.
+ */
+export function isDocumentUrl(id: string): boolean {
+  if (!id.startsWith('https://') || id.length > 512 || id.includes('#') || !URL.canParse(id)) return false;
+  const { origin, pathname, search } = new URL(id);
+  return pathname !== '/' && id === origin + pathname + search;
+}
+
+/** Whether any client can have it. */
+export const isClientId = (id: string): boolean =>
+  (id.length <= 128 && CLIENT_ID.test(id)) || isDocumentUrl(id);
+
 /** RFC 7591 §2, with its defaults, and our own fields. */
 export const clientSchema = z.strictObject({
   client_id: z.string().trim().max(128).regex(CLIENT_ID, 'must be made of letters, digits and . _ ~ @ -'),

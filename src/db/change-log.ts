@@ -49,6 +49,8 @@ export interface ChangeLog {
   subscribe(listener: (reading: Reading) => void): void;
   /** Resolves once listeners have heard every change but the last moment's. Rejects if the log cannot be read. */
   caughtUp(): Promise<void>;
+  /** Resolves once listeners have heard every change that committed before the call, or a reading has failed. */
+  readNow(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -118,6 +120,11 @@ export function followChanges(db: Database, log: Logger): ChangeLog {
 
   return {
     subscribe: (listener) => void listeners.push(listener),
+    async readNow() {
+      // The reading under way may have begun before the change. After a failure, `caughtUp` trusts no cache.
+      await pending?.catch(() => undefined);
+      await readOnce().catch(() => undefined);
+    },
     async caughtUp() {
       // The reading under way may be an old one that hung. The one after it began later than this call.
       if (!isFresh()) await readOnce();

@@ -77,12 +77,19 @@ export const de: Record<MessageKey, string> = {
 
   'sign_in.title': 'Anmelden',
   'sign_in.for_app': 'um mit {app} fortzufahren',
+  'sign_in.for_unverified_app': 'um mit {app} fortzufahren, einer ungeprüften App',
+  'sign_in.cancelled_title': 'Anmeldung abgebrochen',
+  'sign_in.cancelled': 'Die App hat nichts erhalten. Sie können diese Seite schließen.',
   'sign_in.again': 'Bestätigen Sie zum Schutz Ihres Kontos, dass Sie es sind.',
   'sign_in.submit': 'Anmelden',
   'sign_in.forgot': 'Passwort vergessen?',
   'sign_in.sign_up': 'Konto erstellen',
 
   'consent.title': 'Darf {app} Ihr Konto verwenden?',
+  'consent.unverified_title': 'Ungeprüfte App.',
+  'consent.unverified':
+    'Wir haben nicht geprüft, von wem sie stammt, und ihren Namen hat sie selbst gewählt. Erlauben Sie den Zugriff nur, wenn Sie die App kennen und ihr vertrauen.',
+  'consent.published_by': 'Diese App ist unter {host} veröffentlicht.',
   'consent.wants': '{app} kann dann:',
   'consent.returns_to': 'Sie werden zu {host} weitergeleitet.',
   'consent.returns_to_device':

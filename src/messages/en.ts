@@ -70,12 +70,19 @@ export const en = {
 
   'sign_in.title': 'Sign in',
   'sign_in.for_app': 'to continue to {app}',
+  'sign_in.for_unverified_app': 'to continue to {app}, an unverified app',
+  'sign_in.cancelled_title': 'Sign-in cancelled',
+  'sign_in.cancelled': 'The app has been given nothing. You can close this page.',
   'sign_in.again': 'To keep your account safe, confirm that it is you.',
   'sign_in.submit': 'Sign in',
   'sign_in.forgot': 'Forgot your password?',
   'sign_in.sign_up': 'Create an account',
 
   'consent.title': 'Allow {app} to use your account?',
+  'consent.unverified_title': 'Unverified app.',
+  'consent.unverified':
+    'We have not checked who made it, and it chose its own name. Allow it only if you know and trust it.',
+  'consent.published_by': 'This app is published at {host}.',
   'consent.wants': '{app} will be able to:',
   'consent.returns_to': 'You will be sent to {host}.',
   'consent.returns_to_device':

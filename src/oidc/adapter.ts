@@ -154,5 +154,6 @@ function providerMetadata(client: Client): AdapterPayload {
     require_pushed_authorization_requests: client.require_pushed_authorization_requests,
     allowed_origins: client.allowed_origins,
     pkce_exempt: client.require_pkce === false,
+    unverified: !client.verified,
   };
 }

@@ -83,6 +83,12 @@ function readings(ctx: Context, parameters: Parameters): [id: string, secret: st
   });
 }
 
+/** The client that a request claims to be, once its credentials are normalised. */
+export function claimedClient({ client_id, client_assertion }: Parameters): string {
+  const id: unknown = client_id ?? (client_assertion && decodeJwt(client_assertion).sub);
+  return typeof id === 'string' ? id : '';
+}
+
 function isJwt(text: string): boolean {
   try {
     decodeJwt(text);

@@ -1,9 +1,10 @@
 import type { Context, Middleware } from 'koa';
-import { normaliseClientCredentials } from './client-credentials.ts';
+import { claimedClient, normaliseClientCredentials } from './client-credentials.ts';
 import { allowOrigin } from './cors.ts';
 import { provideParameters } from './overrides.ts';
-import { type Parameters, readParameters, tidyScope } from './parameters.ts';
+import { type Parameters, readParameters } from './parameters.ts';
 import type { Services } from './services.ts';
+import { tidyAccess } from './tidy-access.ts';
 
 /** Has the provider answer the request. */
 export type RunProvider = (ctx: Context) => Promise<void>;
@@ -21,9 +22,15 @@ export function posted(handle: (ctx: Context, parameters: Parameters) => Promise
   };
 }
 
+interface Passage {
+  defaultClient: boolean;
+  /** Which clients' metadata documents are read first, if they are due. None, unless set. */
+  documents?: 'any' | 'known';
+}
+
 export interface ClientGate {
   /** Hands the request to the provider, in the one form that it understands. */
-  pass(ctx: Context, parameters: Parameters, options: { defaultClient: boolean }): Promise<void>;
+  pass(ctx: Context, parameters: Parameters, options: Passage): Promise<void>;
   /**
    * Has the provider check only the client, its origin and that there is a `token`. Gives the client's id, or
    * nothing once the provider has refused the request.
@@ -36,9 +43,14 @@ export interface ClientGate {
 }
 
 export function createClientGate(services: Services, provider: RunProvider): ClientGate {
-  const pass: ClientGate['pass'] = async (ctx, parameters, { defaultClient }) => {
+  const pass: ClientGate['pass'] = async (ctx, parameters, { defaultClient, documents }) => {
     await normaliseClientCredentials(ctx, parameters, services, defaultClient);
-    parameters.scope = tidyScope(parameters.scope);
+    if (documents)
+      await services.loadDocument(claimedClient(parameters), {
+        address: ctx.ip,
+        mayAdd: documents === 'any',
+      });
+    await tidyAccess(parameters, services);
     provideParameters(ctx, parameters);
     await provider(ctx);
     if (ctx.get('Origin') && ctx.res.hasHeader('Access-Control-Allow-Origin')) allowOrigin(ctx);

@@ -14,16 +14,23 @@ export function allowOrigin(ctx: Context): void {
 }
 
 /** A preflight does not name its client, so it passes for an origin that any client lists. */
-export function clientPreflight(services: Services, methods: string): Middleware {
-  return async (ctx) => {
-    ctx.status = 204;
-    ctx.vary('Origin');
-    if (ctx.get('Origin') === '' || !(await services.isKnownOrigin(ctx.get('Origin')))) return;
-    ctx.set({
-      'Access-Control-Allow-Origin': ctx.get('Origin'),
-      'Access-Control-Allow-Methods': methods,
-      'Access-Control-Allow-Headers': ctx.get('Access-Control-Request-Headers'),
-      'Access-Control-Max-Age': '3600',
-    });
-  };
+export const clientPreflight =
+  (services: Services, methods: string): Middleware =>
+  (ctx) =>
+    answerPreflight(ctx, methods, services.isKnownOrigin);
+
+export async function answerPreflight(
+  ctx: Context,
+  methods: string,
+  passes: (origin: string) => Promise<boolean> | boolean,
+): Promise<void> {
+  ctx.status = 204;
+  ctx.vary('Origin');
+  if (ctx.get('Origin') === '' || !(await passes(ctx.get('Origin')))) return;
+  ctx.set({
+    'Access-Control-Allow-Origin': ctx.get('Origin'),
+    'Access-Control-Allow-Methods': methods,
+    'Access-Control-Allow-Headers': ctx.get('Access-Control-Request-Headers'),
+    'Access-Control-Max-Age': '3600',
+  });
 }

@@ -34,6 +34,10 @@ export function completeDiscovery(services: Services): Middleware {
       backchannel_logout_session_supported: true,
       ui_locales_supported: languagesOf(settings),
       userinfo_endpoint: urlOf(services.issuer, PATHS.userinfo),
+      ...(settings.client_registration !== 'closed' && {
+        registration_endpoint: urlOf(services.issuer, PATHS.registration),
+      }),
+      ...(settings.client_metadata_documents && { client_id_metadata_document_supported: true }),
       [FEED_METADATA]: urlOf(services.issuer, PATHS.revocationFeed),
       introspection_endpoint_auth_methods_supported: AUTH_METHODS,
       revocation_endpoint_auth_methods_supported: AUTH_METHODS,

@@ -13,7 +13,8 @@ const { Prompt, Check } = interactionPolicy;
 
 /** How the user's part of a request ended. An approval holds only in the session that gave it. */
 export type Outcome =
-  { approvedIn: string } | { error: 'access_denied' | 'login_required'; error_description: string };
+  | { approvedIn: string }
+  | { error: 'access_denied' | 'login_required'; error_description: string; atConsent?: boolean };
 
 /** A request that waits for the user. */
 export interface PendingAuthorization {

@@ -45,6 +45,7 @@ export function overriddenProvider(
   readOldIdTokens(provider, keys);
   trustRedirectUris(provider);
   nameUnauthorizedClients(provider);
+  keepErrorsFromStrangers(provider);
   return provider;
 }
 
@@ -124,5 +125,17 @@ function nameUnauthorizedClients(provider: Provider): void {
   provider.on('device_authorization.error', (_, error) => {
     if (error.error_description?.endsWith('device_code is not allowed for this client'))
       error.error = 'unauthorized_client';
+  });
+}
+
+/**
+ * RFC 9700 §4.11.2: anyone can register an address, and the library would send users there with any error. An
+ * unverified app hears only what follows from its consent page. The library emits an error before it decides.
+ */
+function keepErrorsFromStrangers(provider: Provider): void {
+  provider.on('authorization.error', ({ oidc }, error) => {
+    const outcome = oidc.entities.Interaction?.result;
+    const wasWarned = outcome?.atConsent === true || outcome?.approvedIn !== undefined;
+    if (oidc.client?.unverified === true && !wasWarned) error.allow_redirect = false;
   });
 }

@@ -77,16 +77,27 @@ async function readPairs(ctx: Context): Promise<Iterable<[string, string]>> {
   }
   if (!hasForm(ctx) && typeOf(ctx) !== 'application/json')
     throw invalid(`the request body must be ${FORM} or application/json`);
-  if (!['', 'identity'].includes(ctx.get('Content-Encoding')))
-    throw invalid('the request body must not be compressed');
 
-  const body = ctx.req.readableEnded ? hostsBody(ctx) : await readBody(ctx);
+  const body = await bodyOf(ctx);
   if (!Buffer.isBuffer(body)) return hasForm(ctx) ? formPairs(body) : objectPairs(body);
-  if (!hasForm(ctx)) return jsonPairs(body.toString().replace(/^\ufeff/, ''));
+  if (!hasForm(ctx)) return jsonPairs(jsonText(body));
   // Some Java clients still encode forms in Latin-1, and say so.
   return new URLSearchParams(
     /charset="?iso-8859-1/i.test(ctx.get('Content-Type')) ? fromLatin1(body) : body.toString(),
   );
+}
+
+/** Reads a body whose values may be lists and objects. */
+export async function readJsonObject(ctx: Context): Promise<Record<string, unknown>> {
+  if (typeOf(ctx) !== 'application/json') throw invalid('the request body must be application/json');
+  const body = await bodyOf(ctx);
+  return asObject(Buffer.isBuffer(body) ? parseJson(jsonText(body)) : body);
+}
+
+async function bodyOf(ctx: Context): Promise<Buffer | object> {
+  if (!['', 'identity'].includes(ctx.get('Content-Encoding')))
+    throw invalid('the request body must not be compressed');
+  return ctx.req.readableEnded ? hostsBody(ctx) : readBody(ctx);
 }
 
 const tooLarge = () => invalid(`the request body is larger than ${MAX_BODY_BYTES} bytes`, 413);
@@ -101,13 +112,17 @@ function hostsBody(ctx: Context): Buffer | object {
   }
   if (Number(ctx.get('Content-Length')) > MAX_BODY_BYTES) throw tooLarge();
   const parsed = typeof body === 'string' ? Buffer.from(body) : body;
-  const size = Buffer.isBuffer(parsed)
-    ? parsed.length
-    : ctx.get('Content-Length')
-      ? 0
-      : jsonBytes(Object.fromEntries(formPairs(parsed)));
+  const size = Buffer.isBuffer(parsed) ? parsed.length : ctx.get('Content-Length') ? 0 : parsedSize(parsed);
   if (size > MAX_BODY_BYTES) throw tooLarge();
   return parsed;
+}
+
+function parsedSize(body: object): number {
+  try {
+    return jsonBytes(body);
+  } catch {
+    throw invalid('the request body is nested too deeply');
+  }
 }
 
 /** Form parsers gather a repeated parameter into a list. */
@@ -137,14 +152,24 @@ const fromLatin1 = (body: Buffer): string =>
     .toString('latin1')
     .replace(/%([89a-f][\da-f])/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 
-function jsonPairs(text: string): [string, string][] {
-  let body: unknown;
+const jsonText = (body: Buffer): string => body.toString().replace(/^\ufeff/, '');
+
+function parseJson(text: string): unknown {
   try {
-    body = JSON.parse(text);
+    return JSON.parse(text);
   } catch {
     throw invalid('the request body is not valid JSON');
   }
-  const pairs = objectPairs(body);
+}
+
+function asObject(body: unknown): Record<string, unknown> {
+  if (typeof body !== 'object' || body === null || Array.isArray(body))
+    throw invalid('the request body must be a JSON object');
+  return body as Record<string, unknown>;
+}
+
+function jsonPairs(text: string): [string, string][] {
+  const pairs = objectPairs(parseJson(text));
 
   // JSON.parse lets the last of two equal names win. The text is a flat object, so a string before a colon is a name.
   const names = [...text.matchAll(/("(?:[^"\\]|\\.)*")(\s*:)?/g)].flatMap(([, name = '', colon]) =>
@@ -157,9 +182,7 @@ function jsonPairs(text: string): [string, string][] {
 }
 
 function objectPairs(body: unknown): [string, string][] {
-  if (typeof body !== 'object' || body === null || Array.isArray(body))
-    throw invalid('the request body must be a JSON object');
-  return Object.entries(body as Record<string, string | number | boolean | object | null>).map(
+  return Object.entries(asObject(body) as Record<string, string | number | boolean | object | null>).map(
     ([name, value]) => {
       if (typeof value === 'object' && value !== null)
         throw invalid(`the parameter ${name} must be one string`);

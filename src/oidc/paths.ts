@@ -12,6 +12,7 @@ export const PATHS = {
   introspection: '/connect/introspect',
   revocation: '/connect/revoke',
   revocationFeed: '/connect/revocations',
+  registration: '/connect/register',
   /** Our pages, to which the provider sends users. */
   interaction: '/account/authorize',
   device: '/device',

@@ -15,7 +15,7 @@ import { isAllowedOrigin } from './cors.ts';
 import { errorBody, logRefusal, replyWithError } from './errors.ts';
 import { registerGrants } from './grants/index.ts';
 import { grantAllAsked, interactions } from './interactions.ts';
-import { keySetFetch } from './key-set-fetch.ts';
+import { keySetFetch, MAX_KEY_SET_BYTES } from './key-set-fetch.ts';
 import { overriddenProvider } from './overrides.ts';
 import { PATHS } from './paths.ts';
 import { resourceIndicators } from './requested-access.ts';
@@ -98,9 +98,9 @@ function configuration(services: Services, keys: KeyRing, browser: Browser): Con
       if (Number(claims.exp) > Date.now() / 1000 + HOUR + 60)
         throw new errors.InvalidClientAuth('the assertion lasts over an hour');
     },
-    fetch: keySetFetch(services.clock),
-    fetchResponseBodyLimits: { jwks_uri: 64 * 1024 },
-    extraClientMetadata: { properties: ['allowed_origins', 'pkce_exempt'] },
+    fetch: keySetFetch(services),
+    fetchResponseBodyLimits: { jwks_uri: MAX_KEY_SET_BYTES },
+    extraClientMetadata: { properties: ['allowed_origins', 'pkce_exempt', 'unverified'] },
     clientBasedCORS: (_, origin, client) =>
       isAllowedOrigin(services.issuer, client.allowed_origins as string[], origin),
 

@@ -10,11 +10,12 @@ import { clientPreflight } from './cors.ts';
 import { completeDiscovery, completeKeySet } from './discovery.ts';
 import { findPending, type PendingAuthorization } from './interactions.ts';
 import { introspection } from './introspection.ts';
-import { tidyScope } from './parameters.ts';
 import { PATHS } from './paths.ts';
 import { createProvider } from './provider.ts';
+import { addRegistrationRoutes } from './registration.ts';
 import { revocation, revocationFeed } from './revocation.ts';
 import type { Services } from './services.ts';
+import { tidyAccess } from './tidy-access.ts';
 import { userinfo } from './userinfo.ts';
 
 /** What the pages need of the provider. */
@@ -49,31 +50,36 @@ export function addProtocolRoutes(router: Router, services: Services, browser: B
   router.all(
     PATHS.token,
     posted((ctx, parameters) =>
-      gate.pass(ctx, parameters, { defaultClient: parameters.grant_type !== 'client_credentials' }),
+      gate.pass(ctx, parameters, {
+        defaultClient: parameters.grant_type !== 'client_credentials',
+        documents: 'known',
+      }),
     ),
   );
   router.all(PATHS.revocation, revocation(services, gate));
   router.all(PATHS.introspection, introspection(services, gate));
   router.all(
     PATHS.pushedRequest,
-    posted((ctx, parameters) => gate.pass(ctx, parameters, { defaultClient: false })),
+    posted((ctx, parameters) => gate.pass(ctx, parameters, { defaultClient: false, documents: 'any' })),
   );
   router.all(
     PATHS.deviceAuthorization,
     posted(async (ctx, parameters) => {
-      await gate.pass(ctx, parameters, { defaultClient: false });
+      await gate.pass(ctx, parameters, { defaultClient: false, documents: 'any' });
       if (ctx.status === 200) Object.assign(ctx.body as object, { interval: POLL_INTERVAL });
     }),
   );
 
   router.options(PATHS.userinfo, clientPreflight(services, 'GET, POST'));
   router.register(PATHS.userinfo, ['GET', 'POST'], userinfo(services));
+  addRegistrationRoutes(router, services);
 
   return {
-    authorize(ctx) {
-      const { scope } = ctx.query;
+    async authorize(ctx) {
+      const { client_id: id } = ctx.query;
+      if (typeof id === 'string') await services.loadDocument(id, { address: ctx.ip, mayAdd: true });
       // Koa keeps the query that it has parsed, and the provider reads that.
-      if (typeof scope === 'string') ctx.query.scope = tidyScope(scope);
+      await tidyAccess(ctx.query, services);
       return provider(ctx);
     },
     resume(ctx) {

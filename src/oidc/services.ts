@@ -8,7 +8,9 @@ import type { ClaimsHook } from '../host.ts';
 import type { KeyRing } from '../keys/key-ring.ts';
 import type { Vault } from '../keys/vault.ts';
 import type { Logger } from '../log.ts';
+import type { LoadDocument } from '../registration/documents.ts';
 import type { Registrar } from '../registration/registrar.ts';
+import type { Registrations } from '../registration/registrations.ts';
 import type { Policy } from '../settings/policy.ts';
 import type { Clock } from '../time.ts';
 import type { AccessTokens, Inspection } from '../tokens/access-tokens.ts';
@@ -27,10 +29,12 @@ export interface Services {
   clock: Clock;
   policy: () => Promise<Policy>;
   keys: () => Promise<KeyRing>;
-  /** Finds no client that is disabled. */
+  /** Finds no client that is disabled, nor one from a metadata document while those are turned off. */
   findClient: (id: string) => Promise<Client | undefined>;
   clients: Clients;
   registrar: Registrar;
+  registrations: Registrations;
+  loadDocument: LoadDocument;
   noteUse: (clientId: string) => void;
   isKnownOrigin: (origin: string) => Promise<boolean>;
   hasSecret: (client: Client, secret: string) => boolean;

@@ -9,6 +9,7 @@ import {
 import { InputError } from '../errors.ts';
 import { words } from '../input/fields.ts';
 import { parse } from '../input/parse.ts';
+import { checkReturnAddresses } from './return-addresses.ts';
 
 /** What an outsider may say of an app. */
 const STATED = {
@@ -37,6 +38,10 @@ const statedSchema = clientSchema.pick(STATED).strip();
 /** Every field is there, if only as undefined, so that it replaces what an app said before. */
 export type Allowed = Pick<ClientDefinition, keyof typeof STATED | 'apis'>;
 
+/** A client's fields, less those that only an administrator sets. */
+export const statedBy = (client: Allowed): Record<string, unknown> =>
+  Object.fromEntries(Object.entries(client).filter(([field]) => field in STATED));
+
 /** The scopes that a self-registered app may ask a user for. */
 export const selfServiceScopes = ({ scopes }: ApiCatalog): string[] => [
   ...OPENID_SCOPES,
@@ -51,6 +56,8 @@ export function allowListed(metadata: Record<string, unknown>, catalog: ApiCatal
   const grant_types = allowedGrants(given.grant_types);
   const scope = allowedScopes(given.scope, grant_types, catalog);
   const app = parse(statedSchema, { ...given, grant_types, scope });
+  checkReturnAddresses('redirect_uris', app.redirect_uris);
+  checkReturnAddresses('post_logout_redirect_uris', app.post_logout_redirect_uris);
   const keyed = app.token_endpoint_auth_method === 'private_key_jwt';
 
   return {

@@ -25,6 +25,13 @@ export interface Asker {
   client: Client;
 }
 
+/** RFC 3986 §6.2.3: a bare origin is the same with and without a slash, which URL parsers add. An exact match comes first. */
+export function spelledAsApi({ apis }: Policy, resource: string): string {
+  if (!/^https?:\/\/[^/?#]+\/?$/.test(resource)) return resource;
+  const other = resource.endsWith('/') ? resource.slice(0, -1) : `${resource}/`;
+  return !apis.has(resource) && apis.has(other) ? other : resource;
+}
+
 /** The access for a new sign-in, or for a client on its own behalf. */
 export function resolveAccess(asker: Asker, { resource, scopes }: AccessRequest): Access {
   const { issuer, client } = asker;

@@ -1,4 +1,4 @@
-import type { Client } from '../clients/client.ts';
+import { type Client, isClientId } from '../clients/client.ts';
 import { PATHS } from '../oidc/paths.ts';
 import { PAGES } from './site.ts';
 
@@ -22,9 +22,10 @@ export function readJourney(query: URLSearchParams): Journey {
     const value = query.get(name) ?? '';
     return value.length <= max && pattern.test(value) ? value : undefined;
   };
+  const app = query.get('app') ?? '';
   return {
     next: take('next', NEXT, 2000),
-    app: take('app', /^[\w.~@-]+$/, 128),
+    app: isClientId(app) ? app : undefined,
     lang: take('lang', /^[\w -]+$/, 100),
   };
 }
@@ -38,8 +39,9 @@ export function withQuery(url: string, query: object): string {
 
 export const nameOf = (client: Client): string => client.client_name ?? client.client_id;
 
-/** The page at which a user can start again, if the client has one. */
-export function homeOf({ client_uri, redirect_uris }: Client): string | undefined {
+/** The page at which a user can start again, if the client has one. We lead nobody to an unverified app's. */
+export function homeOf({ client_uri, redirect_uris, verified }: Client): string | undefined {
+  if (!verified) return undefined;
   const web = redirect_uris
     .map((uri) => new URL(uri))
     .find(({ protocol, port }) => protocol === 'https:' || (protocol === 'http:' && port !== ''));

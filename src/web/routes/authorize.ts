@@ -8,7 +8,7 @@ import type { Flows } from '../../oidc/routes.ts';
 import { withQuery } from '../journey.ts';
 import type { Pages } from '../pages.ts';
 import { PAGES } from '../site.ts';
-import { showConsent } from '../views/consent.ts';
+import { showCancelled, showConsent } from '../views/consent.ts';
 import type { Visit } from '../visit.ts';
 
 export function addAuthorizeRoutes(router: Router, { page, form }: Pages, flows: Flows): void {
@@ -51,8 +51,14 @@ async function advance(visit: Visit, flows: Flows, answer?: Parameters): Promise
   const finish = async (outcome: Outcome) => {
     visit.redirect(withQuery(await pending.finish(outcome), { ...visit.journey, next: undefined }));
   };
-  if (answer?.decision === 'deny')
-    return finish({ error: 'access_denied', error_description: 'the user refused' });
+  if (answer?.decision === 'deny') {
+    // Only the consent page names the user. The sign-in page has not said where the app would lead them.
+    const atConsent = answer.user !== undefined;
+    if (client.verified || atConsent)
+      await finish({ error: 'access_denied', error_description: 'the user refused', atConsent });
+    else showCancelled(visit);
+    return;
+  }
 
   const step = await site.authorizations.nextStep(request, client, user?.session);
   if (step === 'sign-in' || !user) {

@@ -69,7 +69,13 @@ async function readRequest(visit: Visit, flows: Flows): Promise<LogoutRequest> {
   ) {
     throw refusal('post_logout_redirect_uri is not registered for the client of id_token_hint or client_id');
   }
-  return { parameters: { client_id, post_logout_redirect_uri, state, ui_locales }, sessionId: hint?.sid };
+  // Anyone can register an address, and get an ID token of their own. One of this session shows that the user chose the app.
+  const trusted =
+    visit.app?.verified === true || (visit.user !== undefined && hint?.sid === visit.user.session.id);
+  return {
+    parameters: { client_id, ui_locales, ...(trusted && { post_logout_redirect_uri, state }) },
+    sessionId: hint?.sid,
+  };
 }
 
 function ask(visit: Visit, { parameters }: LogoutRequest, login: string): void {

@@ -5,13 +5,13 @@ import { OAuthError } from '../../errors.ts';
 import type { Parameters } from '../../oidc/parameters.ts';
 import { PATHS } from '../../oidc/paths.ts';
 import { FieldFault } from '../../self-service/common.ts';
-import { nameOf } from '../journey.ts';
 import type { Pages } from '../pages.ts';
 import { PAGES } from '../site.ts';
 import {
   attempt,
   type Fault,
   field,
+  forApp,
   form,
   links,
   loginOf,
@@ -67,10 +67,7 @@ function showSignIn(visit: Visit, username: string | undefined, fault?: Fault): 
   showForm(visit, fault, {
     title: t('sign_in.title'),
     body: [
-      (again ?? app) &&
-        html`<p class="hint">
-          ${app && !again ? t('sign_in.for_app', { app: nameOf(app) }) : t('sign_in.again')}
-        </p>`,
+      (again ?? app) && html`<p class="hint">${app && !again ? forApp(visit, app) : t('sign_in.again')}</p>`,
       notice(visit),
       form(visit, visit.url(PAGES.signIn, { again }), [
         field(visit, fault, {

@@ -1,7 +1,6 @@
 import type Router from '@koa/router';
 import { html } from 'htm/preact';
 import type { Parameters } from '../../oidc/parameters.ts';
-import { nameOf } from '../journey.ts';
 import { demandSignUp } from '../offers.ts';
 import type { Pages } from '../pages.ts';
 import { PAGES } from '../site.ts';
@@ -9,6 +8,7 @@ import {
   attempt,
   type Fault,
   field,
+  forApp,
   form,
   links,
   newPasswordField,
@@ -65,7 +65,7 @@ function showSignUp(visit: Visit, typed: Parameters, fault?: Fault): void {
   showForm(visit, fault, {
     title: t('sign_up.title'),
     body: [
-      app && html`<p class="hint">${t('sign_in.for_app', { app: nameOf(app) })}</p>`,
+      app && html`<p class="hint">${forApp(visit, app)}</p>`,
       form(visit, visit.url(PAGES.signUp), [
         // Password managers keep the field that is marked as the user name, and the email is what signs in.
         field(visit, fault, {

@@ -62,6 +62,12 @@ export async function showConsent(
           >${t('consent.switch')}</a
         >
       </p>`,
+      !client.verified &&
+        html`<p class="warning">
+          <strong>${t('consent.unverified_title')}</strong>${` ${t('consent.unverified')}`}
+        </p>`,
+      client.source === 'document' &&
+        html`<p>${t('consent.published_by', { host: new URL(client.client_id).host })}</p>`,
       html`<p>${t('consent.wants', { app })}</p>`,
       html`<ul class="scopes">
         ${lines.map((line) => html`<li>${line}</li>`)}
@@ -79,4 +85,9 @@ export async function showConsent(
         ),
     ],
   });
+}
+
+export function showCancelled(visit: Visit): void {
+  const { t } = visit;
+  show(visit, { title: t('sign_in.cancelled_title'), body: html`<p>${t('sign_in.cancelled')}</p>` });
 }

@@ -1,6 +1,7 @@
 import { html } from 'htm/preact';
 import type { ComponentChildren, VNode } from 'preact';
 import { ThrottledError } from '../../accounts/throttle.ts';
+import type { Client } from '../../clients/client.ts';
 import type { Account } from '../../host.ts';
 import { en, type MessageKey } from '../../messages/en.ts';
 import { FieldFault } from '../../self-service/common.ts';
@@ -126,6 +127,10 @@ export const submit = (text: string): VNode => html`<button class="primary">${te
 
 export const links = (...pairs: ([text: string, url: string] | false | undefined)[]): VNode =>
   html`<p class="links">${pairs.map((pair) => pair && html`<a href=${pair[1]}>${pair[0]}</a>`)}</p>`;
+
+/** Says which app the user is on their way to. */
+export const forApp = ({ t }: Visit, app: Client): string =>
+  t(app.verified ? 'sign_in.for_app' : 'sign_in.for_unverified_app', { app: nameOf(app) });
 
 /** The way back to the app that sent the user, if it has one. */
 export function backToApp({ app, t }: Visit): VNode | undefined {

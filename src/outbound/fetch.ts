@@ -1,0 +1,103 @@
+import { lookup } from 'node:dns';
+import { type IncomingHttpHeaders, type IncomingMessage, get as httpGet } from 'node:http';
+import { get as httpsGet } from 'node:https';
+import { isIP, type LookupFunction } from 'node:net';
+import { errorCode } from '../errors.ts';
+import { isListed, isPublicAddress } from './address.ts';
+
+const TIMEOUT_MS = 2500;
+
+export interface Limits {
+  /** Hosts that may have any address. */
+  listedHosts: readonly string[];
+  maxBytes: number;
+  /** For the whole exchange, from the name's lookup to the last byte. */
+  timeoutMs?: number;
+}
+
+export interface Fetched {
+  headers: IncomingHttpHeaders;
+  text: string;
+}
+
+/** The message is for the log. It tells what lies behind our firewall, so the URL's owner must not see it. */
+export class OutboundError extends Error {
+  override name = 'OutboundError';
+  /** Set if the host answered, and the fault is in its answer. */
+  readonly status: number | undefined;
+
+  constructor(message: string, status?: number) {
+    super(message);
+    this.status = status;
+  }
+}
+
+const notPublic = () =>
+  new OutboundError('the address is not public, and outbound_hosts does not list the host');
+
+/** The socket connects to the very addresses that are checked here, so a name cannot change in between. */
+const publicLookup: LookupFunction = (hostname, options, done) => {
+  lookup(hostname, options, (error, found, family) => {
+    if (error) {
+      done(error, '');
+      return;
+    }
+    const addresses = typeof found === 'string' ? [found] : found.map(({ address }) => address);
+    done(addresses.every(isPublicAddress) ? null : notPublic(), found, family);
+  });
+};
+
+/** GETs JSON text from a URL that an outsider chose. Anything but a timely 200, redirects included, is an `OutboundError`. */
+export async function fetchGuarded(url: URL, limits: Limits): Promise<Fetched> {
+  const { listedHosts, maxBytes, timeoutMs = TIMEOUT_MS } = limits;
+  const signal = AbortSignal.timeout(timeoutMs);
+  let response: IncomingMessage | undefined;
+  try {
+    response = await open(url, isListed(url, listedHosts), signal);
+    const { statusCode, headers } = response;
+    if (statusCode !== 200) throw new OutboundError(`the reply has status ${statusCode ?? 0}`, statusCode);
+    return { headers, text: await readText(response, maxBytes) };
+  } catch (error) {
+    if (error instanceof OutboundError) throw error;
+    throw new OutboundError(
+      signal.aborted
+        ? `no whole reply within ${timeoutMs} ms`
+        : `the request failed: ${errorCode(error) ?? 'no code'}`,
+    );
+  } finally {
+    response?.destroy();
+  }
+}
+
+function open(url: URL, listed: boolean, signal: AbortSignal): Promise<IncomingMessage> {
+  // Node looks up no address that is written out.
+  const literal = url.hostname.replace(/^\[|\]$/g, '');
+  if (!listed && isIP(literal) !== 0 && !isPublicAddress(literal)) throw notPublic();
+
+  const options = {
+    // The shared agent could hand us a socket that nobody checked, or lead through a proxy.
+    agent: false,
+    lookup: listed ? undefined : publicLookup,
+    headers: { Accept: 'application/json', 'User-Agent': 'Grantwell' },
+    signal,
+  };
+  return new Promise((resolve, reject) => {
+    (url.protocol === 'https:' ? httpsGet : httpGet)(url, options, resolve)
+      .on('error', reject)
+      // After a 101, Node closes the socket with neither a response nor an error.
+      .on('close', () => {
+        reject(new OutboundError('the connection closed without a reply'));
+      });
+  });
+}
+
+async function readText(body: AsyncIterable<Buffer>, maxBytes: number): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of body) {
+    size += chunk.length;
+    if (size > maxBytes) throw new OutboundError(`the reply has over ${maxBytes} bytes`, 200);
+    chunks.push(chunk);
+  }
+  return new TextDecoder().decode(Buffer.concat(chunks));
+}
