@@ -97,7 +97,7 @@ export async function readJsonObject(ctx: Context): Promise<Record<string, unkno
 async function bodyOf(ctx: Context): Promise<Buffer | object> {
   if (!['', 'identity'].includes(ctx.get('Content-Encoding')))
     throw invalid('the request body must not be compressed');
-  return ctx.req.readableEnded ? hostsBody(ctx) : readBody(ctx);
+  return ctx.req.readableEnded ? hostsBody(ctx) : await readBody(ctx);
 }
 
 const tooLarge = () => invalid(`the request body is larger than ${MAX_BODY_BYTES} bytes`, 413);

@@ -37,7 +37,8 @@ export function withQuery(url: string, query: object): string {
     : `${url}${url.includes('?') ? '&' : '?'}${new URLSearchParams(pairs).toString()}`;
 }
 
-export const nameOf = (client: Client): string => client.client_name ?? client.client_id;
+export const nameOf = ({ client_name, client_id, source }: Client): string =>
+  client_name ?? (source === 'document' ? new URL(client_id).host : client_id);
 
 /** The page at which a user can start again, if the client has one. We lead nobody to an unverified app's. */
 export function homeOf({ client_uri, redirect_uris, verified }: Client): string | undefined {
