@@ -32,7 +32,7 @@ export async function up(knex: Knex): Promise<void> {
       add column document_expires_at timestamptz,
       add check (source = 'administrator' or not first_party);
     create index on grantwell.clients (owner_id) where owner_id is not null;
-    create index on grantwell.clients (created_at) where source in ('registration', 'document');
+    create index on grantwell.clients (created_at) where source in ('registration', 'document') and not verified and not disabled;
 
     -- Apart from clients, so that noting a use never waits for an administrator's change.
     create table grantwell.client_uses (

@@ -6,6 +6,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { randomSecret } from '../src/secret-file.ts';
+import { newAgent } from './support/agent.ts';
 import { tempFolder } from './support/cleanup.ts';
 import { createDatabase, openTransaction, query, waitingForLocks } from './support/database.ts';
 import { ok, requests } from './support/grantwell.ts';
@@ -155,4 +156,20 @@ test('an app that mounts the server gets a token, and ends by itself once it has
   });
   assert.equal(JSON.parse(await succeeds(app.ended)).scope, 'notes:read');
   assert.equal(postgresPid(app.dataDir), undefined);
+});
+
+test('while there is no administrator, a start prints a link at a terminal, and into a log only the command', async () => {
+  const env = { DATABASE_URL: await createDatabase(), GRANTWELL_MASTER_KEY: randomSecret() };
+  const logged = await (await serve({ env })).stop();
+  assert.match(logged.stdout, /grantwell admin link/);
+  assert.doesNotMatch(logged.stdout + logged.stderr, /token=/);
+
+  // util-linux's `script` gives its command a terminal.
+  const command = `exec '${process.execPath}' '${join(CHECKOUT, 'src/cli/main.ts')}' serve`;
+  const { output, stop } = launch(['script', '-qec', command, '/dev/null'], { env });
+  const link = await eventually(() => /(http\S+token=\S+)\s/.exec(output.stdout)[1]);
+  const page = await newAgent({ issuer: new URL(link).origin, url: link }).open(link);
+  assert.equal((await page.submit({ username: 'root', password: randomSecret() })).title, 'Overview');
+  await stop();
+  assert.doesNotMatch((await (await serve({ env })).stop()).stdout, /administrator/);
 });
