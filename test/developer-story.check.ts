@@ -14,11 +14,15 @@ import { startSelfService } from './support/self-service.ts';
 const { gw, mailbox, newEmail } = await startSelfService();
 const verifier = createVerifier({ issuer: gw.issuer, audience: NOTES });
 atEnd(() => verifier.close());
-const api = await listen(express().get('/notes', protect(verifier, { scopes: ['notes:read'] }), (_, res) => res.json([])));
-const site = await listen((_, res) => res.setHeader('Content-Type', 'text/html').end('<link rel="icon" href="data:,">Arrived'));
+const api = await listen(
+  express().get('/notes', protect(verifier, { scopes: ['notes:read'] }), (_, res) => res.json([])),
+);
+const site = await listen((_, res) =>
+  res.setHeader('Content-Type', 'text/html').end('<link rel="icon" href="data:,">Arrived'),
+);
 
 browserTest(
-  "with no JavaScript, a new user signs up, registers an app and gets a token with its snippet, until an administrator disables the app",
+  'with no JavaScript, a new user signs up, registers an app and gets a token with its snippet, until an administrator disables the app',
   async (page) => {
     const email = newEmail();
     await page.goto(`${gw.issuer}/developers`);
@@ -38,7 +42,11 @@ browserTest(
     });
     const callApi = () => send(`${api}/notes`, { headers: bearer(tokens.access_token) });
 
-    const printed = await succeeds(cli(['admin', 'link', '--json'], { env: { ...gw.env, GRANTWELL_ISSUER: gw.issuer } }));
+    const printed = await succeeds(
+      cli(['admin', 'link', '--json'], { env: { ...gw.env, GRANTWELL_ISSUER: gw.issuer } }),
+    );
+    // In the developer's browser, another user's sign-in would end theirs, and their token with it.
+    await page.context().clearCookies();
     await page.goto(JSON.parse(printed).link);
     await enter(page, { username: 'root', password: PASSWORD });
     await press(page, 'Clients');
