@@ -23,11 +23,11 @@ export const CAUSES = {
   repeated: ['A parameter was sent more than once.', 'Send each one once.'],
   origin: [
     'The request came from a page whose origin is not allowed.',
-    'Add it to the allowed origins of a single-page app. Other apps must not call from a browser.',
+    'Add it to the allowed origins of a single-page app. Other apps should not call from a browser.',
   ],
   local_origin: [
     'The request came from a page at {}, which is not an allowed origin.',
-    'Add it to the allowed origins of a single-page app. Other apps must not call from a browser.',
+    'Add it to the allowed origins of a single-page app. Other apps should not call from a browser.',
   ],
   redirect_uri: [
     'The redirect_uri is not registered.',

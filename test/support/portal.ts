@@ -54,15 +54,14 @@ export async function runSnippet(language, text, visit, env = {}) {
   const [command, ...options] =
     language === 'shell' ? ['sh', '-c'] : [process.execPath, '--input-type=module', '-e'];
   const child = spawn(command, [...options, text], { cwd: PROJECT, env: { PATH: process.env.PATH, ...env } });
-  const closed = once(child, 'close');
+  let isOver = false;
+  child.on('close', () => (isOver = true));
   atEnd(() => child.kill());
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
   child.stdin.on('error', () => undefined);
 
   async function printed(pattern) {
-    let isOver = false;
-    void closed.then(() => (isOver = true));
     await eventually(() => assert.ok(isOver || pattern.test(output), output));
     assert.match(output, pattern);
     return pattern.exec(output)[1];

@@ -54,14 +54,13 @@ export async function showApp(owner: Owner, outcome: Outcome = {}): Promise<void
   const { site } = visit;
   const { secret, fault, done } = outcome;
   const [policy, failures] = await Promise.all([site.policy(), readFailures(site.db, app.client_id)]);
+  const [snippets, failed] = [quickStart(site.issuer, policy, app, secret), failureSection(owner, failures)];
   const body = [
-    html`<p>${statusOf(app)}</p>`,
     secret && shownOnce('Client secret', secret),
     app.disabled && html`<p class="warning">${whyDisabled(app)}</p>`,
     overview(owner),
     !app.disabled && testSection(owner, policy),
-    quickStart(site.issuer, policy, app, secret),
-    failureSection(owner, failures),
+    failures.length > 0 ? [failed, snippets] : [snippets, failed],
     !isSuspended(app) && [usesSecret(app) && secretSection(owner, outcome), endSection(owner)],
   ];
   showPortal(visit, { title: nameOf(app), fault, body }, done);
@@ -76,7 +75,7 @@ const APPROVAL = {
   given:
     'An administrator has approved the app. Users see no warning, and its tokens carry roles and custom claims.',
   pending:
-    'The app works now. Until an administrator approves it, users are told that it is unverified, and its tokens carry no roles or custom claims. To ask for approval, give an administrator the client id.',
+    'An app works without approval, but users are told that it is unverified, and its tokens carry no roles or custom claims. To ask for approval, give an administrator the client id.',
 };
 
 const list = (items: string[] = []): ComponentChildren =>
@@ -97,7 +96,7 @@ function overview({ visit, app }: Owner): ComponentChildren {
       ['APIs', list(app.apis)],
       ['Registered', time(app.created_at)],
       ['Last used', time(app.last_used_at)],
-      ['Approval', app.verified ? APPROVAL.given : APPROVAL.pending],
+      ['Status', [statusOf(app), hint(app.verified ? APPROVAL.given : APPROVAL.pending)]],
     ]),
     !isSuspended(app) && buttons(linkButton('Edit', visit.url(appPath(app.client_id, '/edit')))),
   ];

@@ -23,7 +23,7 @@ const PORTAL: Workspace = {
 };
 
 const NOTICES = {
-  registered: 'The app is registered, and ready to use.',
+  registered: 'The app is registered.',
   saved: 'The changes are saved.',
   unapproved: 'The changes are saved. The app is unverified until an administrator approves it again.',
   disabled: 'The app is disabled, and its tokens are revoked.',
@@ -84,6 +84,6 @@ export const asOwner = (handle: Handler<Owner>) =>
   });
 
 export const statusOf = (app: Client): ComponentChildren => [
-  app.disabled && badge(isSuspended(app) ? 'Disabled by an administrator' : 'Disabled', 'bad'),
+  app.disabled && badge(isSuspended(app) ? 'Suspended' : 'Disabled', 'bad'),
   app.verified ? badge('Approved', 'good') : badge('Unverified', 'warn'),
 ];

@@ -9,7 +9,8 @@ export const PORTAL_STYLES = `
 .snippet { margin-bottom: .5rem; padding: .25rem .75rem; border: 1px solid var(--line); border-radius: .5rem; }
 .snippet .hint { margin-bottom: .5rem; }
 .workspace .snippet pre { margin: 0 -.75rem -.25rem; padding-inline: .75rem; border-width: 1px 0 0; border-radius: 0 0 .5rem .5rem; }
-.workspace .snippet pre code { font-size: .8rem; }
+.workspace .snippet pre code { display: block; font-size: .8rem; }
+.facts .badge + .hint { margin: .25rem 0 0; }
 .refusal code { display: block; }
 .user-code { font: 600 1.75rem ui-monospace, monospace; letter-spacing: .1em; }
 @media (min-width: 44.01rem) {

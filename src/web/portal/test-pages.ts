@@ -26,7 +26,7 @@ const MEANINGS = new Map([
   ['aud', 'Whom it is for'],
   ['iat', 'Issued'],
   ['exp', 'Expires'],
-  ['auth_time', 'The user signed in'],
+  ['auth_time', 'Signed in'],
   ['jti', 'This token’s id'],
   ['client_id', 'The app that it was issued to'],
   ['scope', 'What the user has allowed'],
@@ -111,8 +111,7 @@ export function showDeviceStep(owner: Owner, { state, userCode }: Test, polled: 
           The code is not approved yet. A device gets authorization_pending, and asks again.
         </p>`,
       html`<p>
-        This page plays the device. It would show its user this code, and the address
-        ${code(visit.url(PATHS.device))}.
+        ${['This page plays the device. It would show this code, and the address ', code(visit.url(PATHS.device)), '.']}
       </p>`,
       html`<p class="user-code">${userCode}</p>`,
       html`<ol>

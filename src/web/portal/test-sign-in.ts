@@ -1,12 +1,11 @@
 import type { Context } from 'koa';
-import { ThrottledError } from '../../accounts/throttle.ts';
 import { InputError, OAuthError } from '../../errors.ts';
 import type { Parameters } from '../../oidc/parameters.ts';
 import { PATHS, urlOf } from '../../oidc/paths.ts';
 import { testedApp, testSignIns } from '../../portal/test-sign-in.ts';
 import { withQuery } from '../journey.ts';
-import { showApp } from './app-page.ts';
 import { tryForm } from '../workspace/frame.ts';
+import { showApp } from './app-page.ts';
 import { appPath, type Owner } from './common.ts';
 import { showDeviceStep, showTestFailure, showTokens } from './test-pages.ts';
 
@@ -49,8 +48,7 @@ async function orExplain(owner: Owner, work: () => Promise<void>): Promise<void>
     await work();
   } catch (error) {
     if (error instanceof InputError) showTestFailure(owner, error.message);
-    else if (error instanceof OAuthError && !(error instanceof ThrottledError))
-      showTestFailure(owner, `${error.code}: ${error.message}`);
+    else if (error instanceof OAuthError) showTestFailure(owner, `${error.code}: ${error.message}`);
     else throw error;
   }
 }
