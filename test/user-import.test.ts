@@ -4,10 +4,14 @@ import { join } from 'node:path';
 import { beforeEach, test } from 'node:test';
 import { hash as argon2 } from '@node-rs/argon2';
 import { hash as bcrypt } from '@node-rs/bcrypt';
+import { stringify } from 'csv-stringify/sync';
+import fc from 'fast-check';
 import { decodeJwt } from 'jose';
 import { readHash } from '../src/accounts/hash-formats.ts';
 import { unsealHash } from '../src/accounts/passwords.ts';
 import { replacePasswordHash } from '../src/accounts/user-store.ts';
+import { guard } from '../src/transfer/columns.ts';
+import { exportUsers } from '../src/transfer/export.ts';
 import { importUsers } from '../src/transfer/import.ts';
 import { readUserFile } from '../src/transfer/user-file.ts';
 import { tempFolder } from './support/cleanup.ts';
@@ -33,8 +37,8 @@ async function load(content, encoding = undefined) {
   writeFileSync(path, content);
   const notes = [];
   const reporter = { note: (line, text) => notes.push(`${line}: ${text}`), progress() {} };
-  const rows = readUserFile(path, { encoding, onIgnored() {} });
-  return { ...(await db.transaction((tx) => importUsers(tx, vault, rows, NOW, reporter))), notes };
+  const file = readUserFile(path, { encoding, onIgnored() {} });
+  return { ...(await gw.edit((tx) => importUsers(tx, vault, file, NOW, reporter))), notes };
 }
 
 const lines = (...objects) => objects.map((each) => JSON.stringify(each)).join('\n');
@@ -43,7 +47,14 @@ const storedHash = async (name) => hashOf(await users.get(db, name));
 const OWN = /^\$argon2id\$v=19\$m=19456,t=2,p=1\$/;
 
 test('ASP.NET Identity users sign in with their old passwords and ids, and get a hash of ours', async () => {
-  assert.deepEqual(await load(ASPNET), { added: 4, disabled: 0, existing: 0, bad: 0, notes: [] });
+  assert.deepEqual(await load(ASPNET), {
+    added: 4,
+    disabled: 0,
+    administrators: 0,
+    existing: 0,
+    bad: 0,
+    notes: [],
+  });
   const tables = JSON.stringify(await dumpTables(gw.databaseUrl));
   for (const [i, [username, password]] of [
     ['user-one', 'first sample phrase'],
@@ -70,6 +81,9 @@ test('bcrypt, Argon2, scrypt and PBKDF2 hashes take their password and no other'
     ...hashes,
     argon2i,
     django: `argon2${argon2i}`,
+    'version 16': await argon2(password, { version: 0, memoryCost: 64 }),
+    'bcrypt, spare bits in the salt': hashes['bcrypt 2b'].replace('F6We', 'F6Wt'),
+    'bcrypt, spare bits in the key': hashes['bcrypt 2b'].replace(/a$/, 'd'),
     reordered: argon2i.replace('t=3,p=2', 'p=2,t=3'),
   };
   const { notes } = await load(
@@ -98,7 +112,14 @@ test('neither the new hash nor a second import undoes a password change', async 
   const { id, sealed_password_hash: imported } = await users.get(db, 'user-one');
   await gw.edit((tx) => users.update(tx, id, { password }));
   await replacePasswordHash(db, id, imported, imported);
-  assert.deepEqual(await load(ASPNET), { added: 0, disabled: 0, existing: 4, bad: 0, notes: [] });
+  assert.deepEqual(await load(ASPNET), {
+    added: 0,
+    disabled: 0,
+    administrators: 0,
+    existing: 4,
+    bad: 0,
+    notes: [],
+  });
   await ok(gw.signIn({ username: 'user-one', password }));
 });
 
@@ -238,7 +259,12 @@ test('a file that cannot be read names the cause, and adds nobody', async () => 
     ['', /is a header with/],
     [ROWS.join('\n'), /is a header with/],
     ['username,login\na,b', /"username" and "login" mean the same/],
-    ['username,name\na,b\nc,"open', /quote is misplaced or not closed/],
+    ['username,name\na,b\nc,"open', /:3: a quote is misplaced or not closed/],
+    ['username,name\na,"open\nb,"B" x\nc,C', /:2: a quote is misplaced/],
+    ['username,name\na,"says "hi" and\nb,within\nends"', /:2: a quote is misplaced/],
+    ['username,name,note\na,"says "hi"\nb,within,\nends",', /:2: a quote is misplaced/],
+    ['username,name,note\na 5","A" x,"open\nb,within,\nends"', /:2: a quote is misplaced/],
+    ['username,"full" name\na,b', /:1: the header has text after a closing quote/],
     [`username\n${'a'.repeat(70_000)}`, /64 KiB/],
     [`{"username":"a"}\n{"name":"${'a'.repeat(70_000)}`, /:2: the line is over 64 KiB/],
     ['[{"username":"a"}]', /one JSON list/],
@@ -271,4 +297,101 @@ test('without an id, a namesake with another email is not taken for the stored u
   assert.deepEqual([existing, notes], [1, ['3: username: "name-a" is taken by the user name-a']]);
   const { roles, disabled } = await users.get(db, 'name-a');
   assert.deepEqual([roles, disabled], [[], true]);
+});
+
+test('a password hash under another column makes a bad row, and is not quoted', async () => {
+  const own = await argon2(password, { memoryCost: 64 });
+  const strays = [
+    ...Object.values(hashes),
+    ...ROWS.slice(0, 3).map((row) => row.split(',')[6]),
+    own,
+    own.split(',').at(-1),
+    hashes['bcrypt 2b'].slice(0, 50),
+    `$6$saltsalt$${'x'.repeat(86)}`,
+  ];
+  const rows = strays.flatMap((hash) => [
+    { id: hash },
+    { username: hash, locked: true },
+    { name: `Sample ${hash}` },
+    { email: `${hash}@example.com` },
+    { roles: hash },
+    { roles: ['editor', hash] },
+    { claims: { [hash]: 1 } },
+    { claims: JSON.stringify({ plan: [hash] }).replaceAll('/', '\\/') },
+  ]);
+  const { notes } = await load(lines(...rows.map((row, i) => ({ username: `user-${i}`, ...row }))));
+  const cause = 'holds a password hash; check that the cells are under the right columns';
+  assert.deepEqual(
+    notes,
+    rows.map((row, i) => `${i + 1}: ${Object.keys(row)[0]}: ${cause}`),
+  );
+
+  const lookalikes = ['A$AP $2 Bill', 'scrypt', 'AAlexanderMaximilianFeatherstonehaugh', 'ab'.repeat(32)];
+  assert.deepEqual((await load(['username', ...lookalikes].join('\n'))).notes, []);
+});
+
+for (const separator of [',', '\t', '|']) {
+  test(`text after a closing quote spoils one row only, with ${JSON.stringify(separator)} between cells`, async () => {
+    const rows = [
+      '"A" title',
+      'username,name,note',
+      'a,"Al" Smith,',
+      'b,Bea "B" 5",',
+      'c,"C"x,',
+      'd,"D ""Dee""","two\n""lines"""',
+      'e,"O"Brien",',
+      'f,"" x,',
+      'g,G,',
+    ];
+    const { added, notes } = await load(rows.join('\n').replaceAll(',', separator));
+    assert.deepEqual(
+      notes.map((note) => note.split('.')[0]),
+      [3, 5, 8, 9].map((line) => `${line}: has text after a closing quote`),
+    );
+    assert.equal(added, 3);
+    assert.equal((await users.get(db, 'b')).name, 'Bea "B" 5"');
+    assert.equal((await users.get(db, 'd')).name, 'D "Dee"');
+  });
+}
+
+test('any text comes back from a CSV cell unchanged', async () => {
+  const unit = fc.constantFrom(...'\ufffd\\u\'",;=-1 ü\u2028', 'fffd', '\\ufffd', 'NULL', '\\N');
+  const texts = fc
+    .sample(fc.string({ unit }), 5000)
+    .map((text) => text.trim())
+    .filter(Boolean);
+  writeFileSync(path, stringify([['username', 'name'], ...texts.map((text) => ['a', guard(text)])]));
+  const rows = await Array.fromAsync(readUserFile(path, { onIgnored() {} }).rows);
+  assert.deepEqual(
+    rows.map(({ values, fault }) => fault ?? values.name),
+    texts,
+  );
+});
+
+const lastEntry = async () =>
+  (await gw.sql('select action, details from grantwell.audit order by id desc limit 1'))[0];
+
+test('an import is audited with its counts, the new administrators among them', async () => {
+  await load(
+    'username,roles,disabled\nsample,grantwell:admin,0\na,grantwell:admin,0\nb,admin,1\nc,editor;grantwell:admin,0\nd,grantwell:admin,?',
+  );
+  assert.deepEqual(await lastEntry(), {
+    action: 'users.imported',
+    details: { file: 'users', added: 3, disabled: 1, administrators: 2, existing: 1, bad: 1 },
+  });
+});
+
+test('an export is audited before anything leaves', async () => {
+  for (const [format, withPasswordHashes] of [
+    ['csv', true],
+    ['jsonl', false],
+  ]) {
+    const text = exportUsers(gw.core, { kind: 'cli' }, { format, withPasswordHashes });
+    await text.next();
+    assert.deepEqual(await lastEntry(), {
+      action: 'users.exported',
+      details: { format, with_password_hashes: withPasswordHashes },
+    });
+    await text.return();
+  }
 });

@@ -17,6 +17,7 @@ const list = async (gw) => JSON.parse(await succeeds(run(gw, 'list --json')));
 test('nothing is imported in a dry run, nor with a bad row unless it is skipped', async () => {
   const gw = await startGrantwell();
   const count = async () => (await gw.sql('select from grantwell.users')).length;
+  const imports = () => gw.sql(`select actor_kind from grantwell.audit where action = 'users.imported'`);
   const before = await count();
   writeFileSync(join(cwd, 'bad.csv'), ASPNET.replace('one@example.com', 'no address'));
 
@@ -28,8 +29,17 @@ test('nothing is imported in a dry run, nor with a bad row unless it is skipped'
     /^Would add 3 users[^]*PhoneNumber/,
   );
   assert.equal(await count(), before);
+  assert.deepEqual(await imports(), []);
   assert.match(await succeeds(run(gw, 'import bad.csv --skip-bad-rows')), /^Added 3 users/);
   assert.equal(await count(), before + 3);
+  assert.deepEqual(await imports(), [{ actor_kind: 'cli' }]);
+});
+
+test('the summary says how many administrators come in, if any do', async () => {
+  const gw = await startGrantwell();
+  writeFileSync(join(cwd, 'roles.csv'), 'username,roles\nboss,grantwell:admin\nother,admin');
+  assert.match(await succeeds(run(gw, 'import roles.csv')), /^With the role grantwell:admin.*: 1\.$/m);
+  assert.doesNotMatch(await succeeds(run(gw, 'import roles.csv')), /grantwell:admin/);
 });
 
 const AWKWARD = [
@@ -39,6 +49,8 @@ const AWKWARD = [
   '@home',
   '-1',
   '007',
+  'M\ufffdller',
+  'M\\ufffdller',
   'NULL',
   'TRUE',
   'MARCH1',

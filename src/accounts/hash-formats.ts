@@ -61,10 +61,19 @@ function byArgon2(variant: string, version: string, costs: string, salt: string,
   return (password) => verifyArgon2(standard, password);
 }
 
+const BCRYPT_DIGITS = './ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
+
+/** The last digit of a salt or a key has bits to spare. Some libraries leave them set, and ours then matches nothing. */
+function clearSpareBits(digits: string, count: number): string {
+  const last = BCRYPT_DIGITS.indexOf(digits.slice(-1));
+  return digits.slice(0, -1) + BCRYPT_DIGITS.charAt((last >> count) << count);
+}
+
 function byBcrypt(hash: string, cost: number): CheckPassword {
   demand(cost >= 4 && hash.length === 60, DAMAGED);
   demand(cost <= MAX_BCRYPT_COST, tooCostly('a bcrypt'));
-  return async (password) => (await import('@node-rs/bcrypt')).verify(password, hash);
+  const standard = clearSpareBits(hash.slice(0, 29), 4) + clearSpareBits(hash.slice(29), 2);
+  return async (password) => (await import('@node-rs/bcrypt')).verify(password, standard);
 }
 
 /** V2 is 0, a salt and a key. V3 is 1, then the function, the rounds and the salt's length, a salt and a key. */
@@ -131,6 +140,20 @@ export function readHash(hash: string): CheckPassword {
   }
   throw new InputError(['password_hash'], 'is no ASP.NET Identity, bcrypt, Argon2, scrypt or PBKDF2 hash');
 }
+
+const HASH_MARKS = [
+  /\$2[abxy]?\$\d\d\$|\$argon2(id|i|d)\$|\$scrypt\$|\$pbkdf2(-sha\d+)?\$/,
+  /pbkdf2[_:]sha\d+[$:]\d|scrypt[$:]\d+[$:]/,
+  // What is left of an Argon2 or scrypt string that was split at its commas.
+  /\b[mtp]=\d+\$[^$]{8,}\$/,
+  // crypt(3) and phpass, which cannot be imported and are as secret.
+  /\$(1|5|6|7|y|apr1|P|H)\$[\w./=$]{20}/,
+  // ASP.NET Identity V3 and V2.
+  /AQAAAA[AEI]A[A-Za-z\d+/]{24}|A[A-P][A-Za-z\d+/]{64}==/,
+];
+
+/** Wider than `readHash`: it also finds a hash that is damaged, too costly or amid other text. */
+export const containsHash = (text: string): boolean => HASH_MARKS.some((mark) => mark.test(text));
 
 /** bcrypt reads 72 bytes. A longer password that matches may end in a typing error. */
 export const provesAllOf = (hash: string, password: string): boolean =>

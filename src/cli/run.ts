@@ -8,18 +8,24 @@ import { edit } from '../setup/edit.ts';
 import { print, type Result } from './output.ts';
 import { stopSignal } from './signals.ts';
 
-/** Opens the database, prints what `work` gives, and leaves. */
-export async function run(
-  command: Command,
-  work: (core: Core, stop: AbortSignal) => Promise<Result>,
-): Promise<void> {
+type Work<Outcome> = (core: Core, stop: AbortSignal) => Promise<Outcome>;
+
+/** Opens the database for `work`, and leaves it in order. */
+export async function withCore(work: Work<void>): Promise<void> {
   const stop = stopSignal();
   const core = await openCore(readConfig());
   try {
-    print(command, await work({ ...core, db: committingUntil(stop, core.db) }, stop));
+    await work({ ...core, db: committingUntil(stop, core.db) }, stop);
   } finally {
     await core.close();
   }
+}
+
+/** Opens the database, prints what `work` gives, and leaves. */
+export function run(command: Command, work: Work<Result>): Promise<void> {
+  return withCore(async (core, stop) => {
+    print(command, await work(core, stop));
+  });
 }
 
 /** Once `stop` has aborted, a transaction rolls back where it would have committed. */

@@ -1,15 +1,14 @@
 import { pipeline } from 'node:stream/promises';
 import { type Command, Option } from 'commander';
-import { readConfig } from '../config.ts';
-import { openCore } from '../core.ts';
+import { ADMIN_ROLE } from '../apis/admin-api.ts';
 import { errorCode, OperatorError } from '../errors.ts';
 import { isPlainName } from '../input/parse.ts';
 import { edit } from '../setup/edit.ts';
 import type { ExportOptions } from '../transfer/export.ts';
+import { keepHeapSmall } from '../transfer/heap.ts';
 import type { Reporter, Tally } from '../transfer/import.ts';
 import { oneLine, type Result } from './output.ts';
-import { operator, run } from './run.ts';
-import { stopSignal } from './signals.ts';
+import { operator, run, withCore } from './run.ts';
 
 const PROGRESS_EVERY_MS = 2000;
 const MAX_IGNORED = 50;
@@ -21,7 +20,14 @@ interface ImportFlags {
 }
 
 /** Thrown to roll a dry run back. */
-class DryRun extends Error {}
+class DryRun extends Error {
+  readonly tally: Tally;
+
+  constructor(tally: Tally) {
+    super();
+    this.tally = tally;
+  }
+}
 
 export function addTransferCommands(users: Command): void {
   users
@@ -44,6 +50,7 @@ export function addTransferCommands(users: Command): void {
 }
 
 async function importFile(path: string, flags: ImportFlags, command: Command): Promise<void> {
+  keepHeapSmall();
   const { importUsers } = await import('../transfer/import.ts');
   const { readUserFile } = await import('../transfer/user-file.ts');
   const ignored = new Set<string>();
@@ -53,19 +60,20 @@ async function importFile(path: string, flags: ImportFlags, command: Command): P
   };
 
   await run(command, async ({ db, vault, clock }, stop) => {
-    let tally: Tally = { added: 0, disabled: 0, existing: 0, bad: 0 };
-    await edit(db, operator(), async (tx) => {
-      const rows = readUserFile(path, { encoding: flags.encoding, onIgnored });
-      tally = await importUsers(tx, vault, rows, new Date(clock()), reporter(path, stop));
+    const tally = await edit(db, operator(), async (tx) => {
+      const file = readUserFile(path, { encoding: flags.encoding, onIgnored });
+      const tally = await importUsers(tx, vault, file, new Date(clock()), reporter(path, stop));
       if (tally.bad > 0 && !flags.skipBadRows)
         throw new OperatorError(
           `nothing was imported. Mend the bad rows (${tally.bad}), or give --skip-bad-rows`,
         );
-      if (flags.dryRun) throw new DryRun();
+      if (flags.dryRun) throw new DryRun(tally);
+      return tally;
     }).catch((error: unknown) => {
       if (errorCode(error) === '23505')
         throw new OperatorError('nothing was imported: a name was taken meanwhile. Run the import again');
-      if (!(error instanceof DryRun)) throw error;
+      if (error instanceof DryRun) return error.tally;
+      throw error;
     });
     return summary(tally, [...ignored], flags.dryRun === true);
   });
@@ -89,9 +97,10 @@ function reporter(path: string, stop: AbortSignal): Reporter {
 }
 
 function summary(tally: Tally, ignored: string[], dryRun: boolean): Result {
-  const { added, disabled, existing, bad } = tally;
+  const { added, disabled, administrators, existing, bad } = tally;
   const lines = [
     `${dryRun ? 'Would add' : 'Added'} ${added} ${added === 1 ? 'user' : 'users'}${disabled > 0 ? `, ${disabled} of them disabled` : ''}.`,
+    administrators > 0 && `With the role ${ADMIN_ROLE}, which administers this server: ${administrators}.`,
     existing > 0 && `Already there, and left as they are: ${existing}.`,
     bad > 0 && `Bad rows skipped: ${bad}.`,
     ignored.length > 0 && `Columns not read: ${ignored.join(', ')}.`,
@@ -103,19 +112,16 @@ function summary(tally: Tally, ignored: string[], dryRun: boolean): Result {
 }
 
 async function exportAll(flags: Partial<ExportOptions>, command: Command): Promise<void> {
+  keepHeapSmall();
   const { exportUsers } = await import('../transfer/export.ts');
   const {
     format = command.optsWithGlobals<{ json?: boolean }>().json ? 'jsonl' : 'csv',
     withPasswordHashes = false,
   } = flags;
-  const signal = stopSignal();
-  const core = await openCore(readConfig());
-  try {
-    const text = exportUsers(core.users.list(core.db), core.vault, { format, withPasswordHashes });
-    await pipeline(text, process.stdout, { end: false, signal });
-  } catch (error) {
-    if (errorCode(error) !== 'EPIPE') throw error;
-  } finally {
-    await core.close();
-  }
+  await withCore(async (core, signal) => {
+    const text = exportUsers(core, operator(), { format, withPasswordHashes });
+    await pipeline(text, process.stdout, { end: false, signal }).catch((error: unknown) => {
+      if (errorCode(error) !== 'EPIPE') throw error;
+    });
+  });
 }

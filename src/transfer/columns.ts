@@ -31,8 +31,16 @@ export const isNull = (cell: string): boolean => /^(|NULL|\\N)$/.test(cell);
 const NEEDS_GUARD =
   /^'*([=+\-@\uff1d\uff0b\uff0d\uff20]|[(\p{Sc}]*[\d.,:/ -]+(e[+-]?\d+|[%)\p{Sc}]|[ap]m)?$|[\d ./-]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\d ,./-]*(?<=\d.*)$|(true|false|null|\\N)$)/iu;
 
-/** A leading apostrophe keeps a cell text. `unguard` takes off only those that `guard` would have put on. */
-export const guard = (text: string): string => (NEEDS_GUARD.test(text) ? `'${text}` : text);
+/** Import takes a bare U+FFFD for a sign of a wrong encoding. Text that looks like its escape gets one more "u". */
+const escape = (text: string): string => text.replace(/\\(u+fffd)/g, '\\u$1').replaceAll('\ufffd', '\\ufffd');
 
-export const unguard = (cell: string): string =>
-  cell.startsWith("'") && NEEDS_GUARD.test(cell) ? cell.slice(1) : cell;
+const unescape = (text: string): string =>
+  text.replace(/\\u(u*fffd)/g, (_, rest: string) => (rest === 'fffd' ? '\ufffd' : `\\${rest}`));
+
+/** A leading apostrophe keeps a cell text. `unguard` takes off only those that `guard` would have put on. */
+export const guard = (text: string): string => (NEEDS_GUARD.test(text) ? "'" : '') + escape(text);
+
+export function unguard(cell: string): string {
+  const text = unescape(cell);
+  return text.startsWith("'") && NEEDS_GUARD.test(text) ? text.slice(1) : text;
+}

@@ -3,11 +3,15 @@ import { readClaims } from '../accounts/claim-store.ts';
 import { sealHash } from '../accounts/passwords.ts';
 import { foldName, signInNames } from '../accounts/user.ts';
 import { checkClaimNames } from '../accounts/users.ts';
+import { ADMIN_ROLE } from '../apis/admin-api.ts';
+import type { Acting } from '../audit/actor.ts';
+import { audit } from '../audit/audit-store.ts';
 import type { Sql } from '../db/database.ts';
 import { InputError } from '../errors.ts';
 import type { Vault } from '../keys/vault.ts';
 import { type Holder, holdersOfIds, holdersOfNames, insertUsers, type NewUser } from './import-store.ts';
-import type { Row } from './user-file.ts';
+import type { Row } from './rows.ts';
+import type { UserFile } from './user-file.ts';
 import { type IncomingUser, readUser } from './user-row.ts';
 
 const BATCH_SIZE = 1000;
@@ -16,6 +20,8 @@ export interface Tally {
   added: number;
   /** Among those added. */
   disabled: number;
+  /** Among those added, with the role that administers this server. */
+  administrators: number;
   /** Users who were already there, and are left as they are. */
   existing: number;
   bad: number;
@@ -31,16 +37,16 @@ type Entry = { line: number } & ({ user: IncomingUser } | { fault: string });
 
 /** Adds the users of the good rows, holding one batch in memory. The caller decides whether to commit. */
 export async function importUsers(
-  tx: Sql,
+  tx: Acting,
   vault: Vault,
-  rows: AsyncIterable<Row>,
+  file: UserFile,
   now: Date,
   reporter: Reporter,
 ): Promise<Tally> {
-  const tally = { added: 0, disabled: 0, existing: 0, bad: 0 };
+  const tally = { added: 0, disabled: 0, administrators: 0, existing: 0, bad: 0 };
   const declared = (await readClaims(tx)).map(({ name }) => name);
   let batch: Entry[] = [];
-  for await (const row of rows) {
+  for await (const row of file.rows) {
     batch.push(toEntry(row, declared, now));
     if (batch.length < BATCH_SIZE) continue;
     await addBatch(tx, vault, batch, tally, reporter);
@@ -48,6 +54,7 @@ export async function importUsers(
     batch = [];
   }
   await addBatch(tx, vault, batch, tally, reporter);
+  await audit(tx, { action: 'users.imported', details: { file: file.name, ...tally } });
   return tally;
 }
 
@@ -96,6 +103,7 @@ async function addBatch(
 
       tally.added++;
       if (definition.disabled) tally.disabled++;
+      if (definition.roles.includes(ADMIN_ROLE)) tally.administrators++;
       if (heldBack) reporter.note(entry.line, `${username} ${heldBack}, and comes in disabled`);
     }
   }

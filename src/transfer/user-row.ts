@@ -1,10 +1,10 @@
 // Turns the values of one row into a user.
-import { readHash } from '../accounts/hash-formats.ts';
+import { containsHash, readHash } from '../accounts/hash-formats.ts';
 import { type UserDefinition, userSchema } from '../accounts/user.ts';
 import { InputError } from '../errors.ts';
 import { parse } from '../input/parse.ts';
 import { type Field, isNull } from './columns.ts';
-import { parseJson, type Values } from './user-file.ts';
+import { parseJson, type Values } from './rows.ts';
 
 export interface IncomingUser {
   definition: UserDefinition;
@@ -14,6 +14,10 @@ export interface IncomingUser {
 }
 
 export function readUser(values: Values, now: Date): IncomingUser {
+  const claims =
+    typeof values.claims === 'string' ? (parseJson(values.claims) ?? values.claims) : values.claims;
+  const roles = readRoles(values.roles);
+  refuseStrayHash({ ...values, claims, roles: [values.roles, roles] });
   const [secondFactor, lockedOut] = [
     flag(values, 'two_factor_enabled'),
     isInFuture(values.lockout_end, now) || flag(values, 'locked') === true || values.locked_at !== undefined,
@@ -30,8 +34,8 @@ export function readUser(values: Values, now: Date): IncomingUser {
     name: values.name,
     email: values.email,
     email_verified: verified === true && values.email !== undefined,
-    roles: roles(values.roles),
-    claims: typeof values.claims === 'string' ? (parseJson(values.claims) ?? values.claims) : values.claims,
+    roles,
+    claims,
     disabled: disabled === true || active === false || heldBack !== undefined,
   };
   const definition = parse(
@@ -39,6 +43,28 @@ export function readUser(values: Values, now: Date): IncomingUser {
     Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)),
   );
   return { definition, hash: passwordHash(values.password_hash), heldBack };
+}
+
+/** In any other field a hash would be stored in clear, put into tokens, and quoted in messages. */
+function refuseStrayHash(values: Values): void {
+  for (const [field, value] of Object.entries(values)) {
+    if (field !== 'password_hash' && holdsHash(value))
+      throw new InputError(
+        [field],
+        'holds a password hash; check that the cells are under the right columns',
+      );
+  }
+}
+
+function holdsHash(value: unknown): boolean {
+  // Not by recursion, as the value may be nested to any depth.
+  const pending = [value];
+  for (const each of pending) {
+    if (typeof each === 'string' && containsHash(each)) return true;
+    if (typeof each === 'object' && each !== null)
+      for (const [key, inner] of Object.entries(each)) pending.push(key, inner);
+  }
+  return false;
 }
 
 function passwordHash(value: unknown): string | undefined {
@@ -50,7 +76,7 @@ function passwordHash(value: unknown): string | undefined {
 
 const identifier = (value: unknown): unknown => (Number.isSafeInteger(value) ? String(value) : value);
 
-function roles(value: unknown): unknown {
+function readRoles(value: unknown): unknown {
   if (typeof value !== 'string') return value;
   if (value.startsWith('[')) return parseJson(value) ?? value;
   // PostgreSQL writes an array in braces.
