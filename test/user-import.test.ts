@@ -194,6 +194,7 @@ for (const [form, content, encoding] of [
     'semicolons, a title and empty rows',
     `Email\n\n${[HEADER.toUpperCase(), ';;;', ...ROWS, ''].join('\n\n').replaceAll(',', ';')}`,
   ],
+  ['a Markdown fence', ['```csv', HEADER, ...ROWS, '```'].join('\n')],
   ['quotes and spaces', ASPNET.replace(/[^,\n]+/g, ' "$&" ')],
   ["sqlcmd's rule and count", [HEADER, '--,----', ...ROWS, '', '(4 rows affected)'].join('\r')],
 ]) {
@@ -326,7 +327,13 @@ test('a password hash under another column makes a bad row, and is not quoted', 
     rows.map((row, i) => `${i + 1}: ${Object.keys(row)[0]}: ${cause}`),
   );
 
-  const lookalikes = ['A$AP $2 Bill', 'scrypt', 'AAlexanderMaximilianFeatherstonehaugh', 'ab'.repeat(32)];
+  const lookalikes = [
+    'A$AP $2 Bill',
+    'scrypt',
+    'AAlexanderMaximilianFeatherstonehaugh',
+    'ab'.repeat(32),
+    Buffer.alloc(64).toString('base64'),
+  ];
   assert.deepEqual((await load(['username', ...lookalikes].join('\n'))).notes, []);
 });
 
@@ -341,12 +348,13 @@ for (const separator of [',', '\t', '|']) {
       'd,"D ""Dee""","two\n""lines"""',
       'e,"O"Brien",',
       'f,"" x,',
-      'g,G,',
+      'g,"G"\u00a0,',
+      'h,H,',
     ];
     const { added, notes } = await load(rows.join('\n').replaceAll(',', separator));
     assert.deepEqual(
       notes.map((note) => note.split('.')[0]),
-      [3, 5, 8, 9].map((line) => `${line}: has text after a closing quote`),
+      [3, 5, 8, 9, 10].map((line) => `${line}: has text after a closing quote`),
     );
     assert.equal(added, 3);
     assert.equal((await users.get(db, 'b')).name, 'Bea "B" 5"');

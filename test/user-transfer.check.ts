@@ -42,6 +42,19 @@ test('the summary says how many administrators come in, if any do', async () => 
   assert.doesNotMatch(await succeeds(run(gw, 'import roles.csv')), /grantwell:admin/);
 });
 
+test('the heap does not grow to fit the garbage of a long import', async () => {
+  const gw = await startGrantwell();
+  const rows = Array.from({ length: 20_000 }, (_, i) => `user-${i},user-${i}@example.com`);
+  writeFileSync(join(cwd, 'long.csv'), ['username,email', ...rows].join('\n'));
+  writeFileSync(
+    join(cwd, 'heap.cjs'),
+    `process.on('exit', () => require('node:fs').writeFileSync('heap', String(process.memoryUsage().heapTotal)));`,
+  );
+  await succeeds(run({ env: { ...gw.env, NODE_OPTIONS: '--require ./heap.cjs' } }, 'import long.csv'));
+  const mebibytes = Number(readFileSync(join(cwd, 'heap'), 'utf8')) / 2 ** 20;
+  assert.ok(mebibytes < 80, `${mebibytes} MiB`);
+});
+
 const AWKWARD = [
   '=1+1',
   "'=quoted",

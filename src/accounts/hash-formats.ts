@@ -148,8 +148,8 @@ const HASH_MARKS = [
   /\b[mtp]=\d+\$[^$]{8,}\$/,
   // crypt(3) and phpass, which cannot be imported and are as secret.
   /\$(1|5|6|7|y|apr1|P|H)\$[\w./=$]{20}/,
-  // ASP.NET Identity V3 and V2.
-  /AQAAAA[AEI]A[A-Za-z\d+/]{24}|A[A-P][A-Za-z\d+/]{64}==/,
+  // ASP.NET Identity V3 and V2, but not in the middle of other base64.
+  /(?<![A-Za-z\d+/])(AQAAAA[AEI]A[A-Za-z\d+/]{24}|A[A-P][A-Za-z\d+/]{64}==)/,
 ];
 
 /** Wider than `readHash`: it also finds a hash that is damaged, too costly or amid other text. */

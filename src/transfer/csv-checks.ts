@@ -10,10 +10,10 @@ export interface Header {
 
 const ROUNDED = /^\d([.,]\d+)?E\+\d+$/;
 
-/** Empty rows, the header again, and the rule and the count that SQL tools print. */
+/** Empty rows, the header again, a Markdown fence, and the rule and the count that SQL tools print. */
 export const isDecoration = (cells: string[], { columns }: Header): boolean =>
   cells.every((cell) => /^[-+]*$/.test(cell)) ||
-  /^\(\d+ rows?( affected)?\)$/.test(cells.join('')) ||
+  /^(\(\d+ rows?( affected)?\)|```)$/.test(cells.join('')) ||
   columns.every((column, i) => column === cells[i]);
 
 /** A fault that puts other rows in doubt too. */
@@ -47,7 +47,9 @@ export function readCells(cells: string[], { columns, fields }: Header): Reading
   if (rounded)
     return { fault: `${rounded}: is a number that a spreadsheet has rounded; export the column as text` };
   if (cells.length < columns.length || cells.slice(columns.length).some(Boolean))
-    return { fault: `has ${cells.length} cells, and the header has ${columns.length}` };
+    return {
+      fault: `has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}, and the header has ${columns.length}`,
+    };
   if (cells.some((cell, i) => fields[i] && cell.includes('\ufffd'))) return { fault: UNREADABLE };
   const texts = cells.map((cell) => (isNull(cell) ? '' : unguard(cell)));
   return { values: toValues(fields, texts) };

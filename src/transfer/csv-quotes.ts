@@ -13,8 +13,10 @@ export function quotingReader({ delimiter, width }: Layout): (text: string) => Q
   const cellWith = (after: string) => `(?:${opened}"(?!")${after}|(?!${pad}")${plain})`;
   const line = (cell: string, last: string) => new RegExp(`^(?:${cell}${separator})*${last}$`);
 
-  const closed = line(cellWith(pad), cellWith(pad));
-  const open = line(cellWith(pad), opened);
+  // The parser fails on a space of several bytes after a quote.
+  const goodCell = cellWith(delimiter === '\t' ? '' : '[ \t]*');
+  const closed = line(goodCell, goodCell);
+  const open = line(goodCell, opened);
   const openAfterFault = line(cellWith(plain), opened);
   const lastQuoteEndsCell = new RegExp(`"${pad}(?:${separator}[^"]*)?$`);
 
