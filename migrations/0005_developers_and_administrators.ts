@@ -5,7 +5,7 @@ export async function up(knex: Knex): Promise<void> {
     -- No foreign keys: an entry outlives whatever it names.
     create table grantwell.audit (
       id bigint generated always as identity primary key,
-      at timestamptz not null default now(),
+      at timestamptz not null default clock_timestamp(),
       action text not null,
       actor_kind text not null,
       actor_id text,
@@ -71,5 +71,6 @@ export async function up(knex: Knex): Promise<void> {
     -- In byte order, the index also finds names by how they start.
     alter table grantwell.sign_in_names alter column name type text collate "C";
     create index on grantwell.users using gin (roles) where roles <> '{}';
+    create index on grantwell.users ((lower(username) collate "C"));
   `);
 }

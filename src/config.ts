@@ -21,6 +21,8 @@ export interface DeploymentOptions {
   smtpUrl?: string;
   /** The sender of mail. Default: `no-reply` at the issuer's host. `GRANTWELL_MAIL_FROM` */
   mailFrom?: string;
+  /** With one, `/metrics` answers to whoever sends it as a bearer token. `GRANTWELL_METRICS_TOKEN` */
+  metricsToken?: string;
 }
 
 export interface Config {
@@ -34,6 +36,7 @@ export interface Config {
   trustProxy: number;
   smtpUrl: string | undefined;
   mailFrom: string | undefined;
+  metricsToken: string | undefined;
   logLevel: LogLevel;
 }
 
@@ -55,6 +58,7 @@ export function readConfig(options: DeploymentOptions = {}): Config {
     ),
     smtpUrl: checkSmtpUrl(options.smtpUrl ?? variable('GRANTWELL_SMTP_URL')),
     mailFrom: checkMailFrom(options.mailFrom ?? variable('GRANTWELL_MAIL_FROM')),
+    metricsToken: checkMetricsToken(options.metricsToken ?? variable('GRANTWELL_METRICS_TOKEN')),
     logLevel: logLevel(variable('GRANTWELL_LOG_LEVEL') ?? 'info'),
   };
 }
@@ -123,6 +127,11 @@ function checkSmtpUrl(text: string | undefined): string | undefined {
   throw new OperatorError(
     'GRANTWELL_SMTP_URL must look like smtps://user:password@host:465, with any / # ? or % in the password percent-encoded',
   );
+}
+
+function checkMetricsToken(text: string | undefined): string | undefined {
+  if (text === undefined || /^[\x21-\x7e]{16,512}$/.test(text)) return text;
+  throw new OperatorError('GRANTWELL_METRICS_TOKEN must be 16 to 512 ASCII characters without spaces');
 }
 
 function checkMailFrom(text: string | undefined): string | undefined {

@@ -43,6 +43,7 @@ import { logoutCourier } from './tokens/logout-notices.ts';
 import { createPurposeTokens } from './tokens/purpose-tokens.ts';
 import { createApp } from './web/app.ts';
 import { createMounts, type Mounts } from './web/mount.ts';
+import { withRequestIds } from './web/request-log.ts';
 import type { Site } from './web/site.ts';
 
 export interface Server extends Mounts {
@@ -77,8 +78,9 @@ const SWEEPS = [
 /** Adds to a core what serving takes: caches that follow the change log, the routes, and the background work. */
 export async function startServer(core: Core, issuer: string, host: Host = {}): Promise<Server> {
   const { db, vault, log, clock, config, users } = core;
+  const startMetrics = await loadMetrics(core);
   const changes = followChanges(core.logDb, log);
-  const services = protocolServices(core, issuer, host, changes);
+  const services = protocolServices({ ...core, log: withRequestIds(log) }, issuer, host, changes);
 
   const mailer = createMailer(vault, clock, chooseTransport(config, issuer, log));
   const purposeTokens = createPurposeTokens(db, vault, services.artifacts, {
@@ -106,7 +108,11 @@ export async function startServer(core: Core, issuer: string, host: Host = {}): 
     reset: createReset(parts),
     ownAccount: createOwnAccount(parts),
   };
-  const app = createApp(site, { trustProxy: config.trustProxy, checkReady: () => changes.caughtUp() });
+  const app = createApp(site, {
+    trustProxy: config.trustProxy,
+    checkReady: () => changes.caughtUp(),
+    metrics: startMetrics?.(changes),
+  });
 
   await changes.caughtUp().catch(async (error: unknown) => {
     await changes.close();
@@ -130,6 +136,14 @@ export async function startServer(core: Core, issuer: string, host: Host = {}): 
       await changes.close();
     },
   };
+}
+
+/** Its library is loaded only where it is wanted. */
+async function loadMetrics(core: Core) {
+  const { metricsToken } = core.config;
+  if (metricsToken === undefined) return undefined;
+  const { createMetrics } = await import('./web/metrics.ts');
+  return (changes: ChangeLog) => createMetrics(core, changes, metricsToken);
 }
 
 function protocolServices(core: Core, issuer: string, host: Host, changes: ChangeLog): Services {

@@ -235,11 +235,12 @@ describe('at /account', AT_ONCE, () => {
       claims: { desk: '2B' },
     });
     assert.deepEqual(
-      Object.entries(lists).map(([name, rows]) => `${name}: ${rows.map(Object.keys).join()}`),
+      Object.entries(lists).map(([name, rows]) => `${name}: ${Object.keys(rows[0]).join()}`),
       [
         'browser_sign_ins: user_agent,signed_in_at,last_used_at',
         'app_sign_ins: client_id,scopes,signed_in_at,last_used_at',
         'consents: client_id,audiences,scopes,given_at',
+        'events: at,action,client_id,address',
       ],
     );
     assert.match((await mailbox.next(email)).subject, /was downloaded/);

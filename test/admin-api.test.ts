@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeJwt } from 'jose';
 import { clientSchema } from '../src/clients/client.ts';
+import { lockStatement } from '../src/db/database.ts';
 import { createRegistrar } from '../src/registration/registrar.ts';
 import {
   ADMIN_API,
@@ -15,10 +16,13 @@ import {
   robotToken,
   WRITE,
 } from './support/admin.ts';
+import { openTransaction, waitingForLocks } from './support/database.ts';
 import { CALLBACK } from './support/flows.ts';
 import { ok, refused, startGrantwell } from './support/grantwell.ts';
 import { basic, send } from './support/http.ts';
 import { NOTES, PASSWORD } from './support/sample.ts';
+
+import { eventually } from './support/wait.ts';
 
 const gw = await startGrantwell({
   setup: adminSetup({ users: [person('deputy', [ADMIN_ROLE])] }),
@@ -86,6 +90,7 @@ test('users are found by the start of a name or an email, each once, and a remov
   assert.deepEqual(await found('q=id-page-e'), ['page-e']);
   assert.deepEqual(await found('role=pager'), ['page-d']);
   assert.deepEqual(await found('q=%25'), []);
+  assert.deepEqual(await found(''), ['deputy', ...names, 'root', 'sample']);
 
   const first = await done(api('GET /users?q=page&limit=2'));
   await done(api('DELETE /users/id-Page-b'), 204);
@@ -268,6 +273,17 @@ test('a registration token is shown once, and can be ended', async () => {
   await problem(api('DELETE /registration-tokens/no-uuid'), 404, 'not_found');
 });
 
+test('changes that wait for an import hold up no sign-in', async () => {
+  const tx = await openTransaction(gw.databaseUrl);
+  await tx.query(lockStatement('$1'), ['edit']);
+  const changes = Array.from({ length: 15 }, (_, i) => done(api('PATCH /users/many', { name: `Name ${i}` })));
+  await eventually(async () => assert.ok(await waitingForLocks(gw.databaseUrl)));
+  for (let i = 0; i < 3; i++) await ok(gw.signIn());
+  assert.equal(await waitingForLocks(gw.databaseUrl), 1);
+  await tx.rollback();
+  await Promise.all(changes);
+});
+
 test('bad input gets a problem that names the cause', async () => {
   const cases = [
     ['POST /users', { username: 'x', emial: 'a@b' }, 400, /Did you mean "email"/, '/emial'],
@@ -285,6 +301,9 @@ test('bad input gets a problem that names the cause', async () => {
     ['GET /users?q=%00', undefined, 400, /control characters/, '/q'],
     ['GET /users?rol=a', undefined, 400, /Did you mean "role"/, '/rol'],
     ['GET /users/%00', undefined, 404, /such an id/],
+    ['DELETE /users/many/roles/..', undefined, 404, /slash/],
+    ['POST /users', { username: 'x', id: '..' }, 400, /must not be/, '/id'],
+    ['PATCH /settings', { default_client: 'a\0b' }, 400, /control characters/, '/default_client'],
     ['GET /nothing', undefined, 404, /openapi.json/],
     ['PUT /users', undefined, 405, /GET, POST/],
   ];

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { createAdminLinks } from '../src/admin/admin-link.ts';
+import { createRegistrar } from '../src/registration/registrar.ts';
 import { ADMIN_ROLE } from './support/admin.ts';
 import { newAgent } from './support/agent.ts';
 import { signedIn } from './support/flows.ts';
@@ -112,4 +113,42 @@ test('an old sign-in has to be confirmed, and then leads back to the page', asyn
   await shown.submit({ name: 'too-late' }, 'Save');
   assert.equal((await gw.audited('claim.set')).at(-1).target, 'floor');
   assert.equal((await (await agent.open('admin/keys')).submit({ password: PASSWORD })).title, 'Signing keys');
+});
+
+test('a form that was open meanwhile undoes nothing, and a new email is not taken as confirmed', async () => {
+  await root.signIn('root');
+  const { id } = await gw.core.users.get(gw.core.db, 'sample');
+  const [user, settings] = [await root.open(`admin/users/${id}`), await root.open('admin/settings')];
+  await gw.edit((tx, { users }) => users.update(tx, id, { roles: [] }));
+  await gw.apply({ settings: { client_registration: 'closed' } });
+
+  const again = await user.submit({ email: 'no address' }, 'Save');
+  await again.submit({ email: 'new@example.com' }, 'Save');
+  const { roles, email, email_verified } = await gw.core.users.get(gw.core.db, 'sample');
+  assert.deepEqual([roles, email, email_verified], [[], 'new@example.com', false]);
+  await settings.submit({ sign_up: 'closed' }, 'Save');
+  assert.deepEqual((await gw.audited('settings.updated')).at(-1).details.fields, ['sign_up']);
+});
+
+test('saving a client gives back no API that was taken from it', async () => {
+  await gw.edit((tx, { clients }) => clients.update(tx, 'web', { apis: [] }));
+  shows(
+    await (await root.open('admin/clients/web')).submit({ client_name: 'Renamed' }, 'Save'),
+    200,
+    /Saved/,
+  );
+  assert.deepEqual((await gw.core.clients.get(gw.core.db, 'web')).apis, []);
+});
+
+test('an app that changed while its page was open is shown as it is now, before it can be approved', async () => {
+  const registrar = createRegistrar(gw.core.clients);
+  const at = (host) => ({ redirect_uris: [`https://${host}.example.com/`] });
+  const { client } = await gw.edit((tx) => registrar.register(tx, at('before'), { source: 'registration' }));
+  const page = await root.open(`admin/clients/${client.client_id}`);
+  await gw.edit((tx) => registrar.revise(tx, client.client_id, at('after')));
+  for (const button of ['Approve', 'Save']) {
+    const again = await page.submit({}, button);
+    shows(again, 400, /has changed since/);
+    assert.match(again.form('Save').fields.redirect_uris, /after/);
+  }
 });

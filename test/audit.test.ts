@@ -101,7 +101,8 @@ test('a change and its entry commit together', async () => {
   assert.deepEqual((await done(api('GET /users/b/sign-ins'))).items, []);
 });
 
-test('pages give each entry once, though one transaction gives many the same time', async () => {
+test('pages give each entry once, though many have the same time', async () => {
+  await gw.sql(`update grantwell.audit set at = date_trunc('second', at)`);
   const whole = await entries('limit=200');
   const paged = [];
   for (let cursor = ''; cursor !== null;) {

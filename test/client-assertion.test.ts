@@ -132,7 +132,7 @@ test('keys that are private, weak or of no use are refused at setup', async () =
   const only = (key) => ({ jwks: { keys: [key] } });
   for (const [fields, problem] of [
     [only(await exportJWK(ec.privateKey)), /private part/],
-    [only(generated('rsa', { modulusLength: 1024 })), /2048 bits/],
+    [only(generated('rsa', { modulusLength: 1024 })), /2048 to 8192 bits/],
     [only(generated('ec', { namedCurve: 'secp384r1' })), /P-256/],
     [only({ ...jwks.keys[0], x: jwks.keys[0].y }), /must be a public key/],
     [only({ ...jwks.keys[0], alg: 'RS256' }), /alg/],

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import dns from 'node:dns';
+import dns from 'node:dns/promises';
 import { createServer } from 'node:http';
 import { syncBuiltinESMExports } from 'node:module';
 import { test } from 'node:test';
@@ -62,9 +62,7 @@ test('an unlisted loopback host gets no connection, by any spelling', async () =
 });
 
 test('the lookup that is checked is the only one, so a name cannot change after the check', async (t) => {
-  const lookup = t.mock.method(dns, 'lookup', (_name, _options, done) =>
-    done(null, [{ address: '127.0.0.1', family: 4 }]),
-  );
+  const lookup = t.mock.method(dns, 'lookup', async () => [{ address: '127.0.0.1', family: 4 }]);
   syncBuiltinESMExports();
   t.after(() => {
     lookup.mock.restore();

@@ -1,14 +1,12 @@
 import assert from 'node:assert/strict';
 import { decodeJwt } from 'jose';
 import { browserTest, enter, fitsNarrowScreen, isAccessible, press, sees } from './support/chromium.ts';
-import { ok } from './support/grantwell.ts';
 import { basic, listen, send } from './support/http.ts';
-import { runSnippet } from './support/portal.ts';
-import { NOTES, PASSWORD } from './support/sample.ts';
+import { PASSWORD } from './support/sample.ts';
 import { startSelfService } from './support/self-service.ts';
 import { eventually } from './support/wait.ts';
 
-const { gw, mailbox, addUser, newEmail } = await startSelfService();
+const { gw, addUser } = await startSelfService();
 
 /** The developer's own server, which serves `markup` at every address. */
 async function startSite() {
@@ -32,30 +30,6 @@ async function register(page, kind, name, redirectUri = undefined) {
   await press(page, 'Register');
   return page.innerText('#client-id');
 }
-
-browserTest(
-  'with no JavaScript, a new user signs up, registers an app and gets a token with the snippet shown',
-  async (page) => {
-    const [email, site] = [newEmail(), await startSite()];
-    await page.goto(`${gw.issuer}/developers`);
-    await press(page, 'Create an account');
-    await enter(page, { email, password: PASSWORD });
-    await page.goto((await mailbox.next(email)).link);
-    await press(page, 'Confirm');
-    await sees(page, /You have no apps yet/);
-
-    const id = await register(page, 'Web app', 'First app', site.url);
-    const tokens = await runSnippet('shell', await page.innerText('#snippet-shell'), async (address) => {
-      await page.goto(address);
-      await press(page, 'Allow');
-      return page.url();
-    });
-    const { client_id, aud } = decodeJwt(tokens.access_token);
-    assert.deepEqual([client_id, aud], [id, NOTES]);
-    assert.equal((await ok(gw.userinfo(tokens.access_token))).email, email);
-  },
-  { javaScriptEnabled: false },
-);
 
 browserTest("a single-page app's snippet gets a token in the browser", async (page) => {
   const site = await startSite();

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { beforeEach, describe, test } from 'node:test';
 import { decodeJwt, exportJWK, generateKeyPair } from 'jose';
 import * as oidc from 'openid-client';
+import { usableKeys } from '../src/clients/key-set.ts';
 import { EXPIRY_BATCH } from '../src/registration/expiry.ts';
 import { createInitialTokens } from '../src/registration/initial-tokens.ts';
 import { OVERALL, PER_NETWORK } from '../src/registration/limits.ts';
@@ -486,9 +487,50 @@ test('apps that nobody used expire, a batch at a time, and no others', async () 
   });
   assert.equal(await left([used, consented, approved, disabled, young, { client_id: 'web' }]), 6);
 
-  // Entries of one transaction have one time.
   const batches = await gw.sql(
-    `select count(*)::int from grantwell.audit where action = 'client.removed' and actor_kind = 'server' group by at`,
+    `select count(*)::int from grantwell.audit where action = 'client.removed' and actor_kind = 'server' group by xmin::text`,
   );
   assert.equal(Math.max(...batches.map(({ count }) => count)), EXPIRY_BATCH);
+});
+
+describe('an app that changes', () => {
+  beforeEach(() => resetCounts(gw));
+  const OTHER = 'https://other.example.com/callback';
+
+  test('is asked about again, and loses its tokens with its secret', async () => {
+    const app = await registered(gw, { token_endpoint_auth_method: 'client_secret_post' });
+    const [agent, client] = [await signedIn(gw), await newApp(gw, app.client_id, app.client_secret)];
+    const { refresh_token } = await client.tokens(agent);
+    assert.ok(answerOf((await client.ask(agent)).page).code);
+
+    await ok(manage(app).replace({ redirect_uris: [OTHER] }));
+    assert.match((await client.ask(agent, { redirect_uri: OTHER })).page.title, /^Allow/);
+    const next = await ok(client.refresh({ refresh_token }));
+    await ok(manage(app).replace({ token_endpoint_auth_method: 'none', client_secret: undefined }));
+    await refused(gw.refresh(next.refresh_token, { client_id: app.client_id }), 'invalid_grant');
+  });
+
+  test('its destination gets no code on the consent for another', async () => {
+    const { client_id } = await registered(gw, { redirect_uris: [CALLBACK, OTHER] });
+    const [agent, client] = [await signedIn(gw), await newApp(gw, client_id)];
+    await client.tokens(agent);
+    assert.match((await client.ask(agent, { redirect_uri: OTHER })).page.text, /sent to other.example.com/);
+  });
+});
+
+test('a key that is slow to check and an endless host are refused; a logo and keys of no use are dropped', async () => {
+  await resetCounts(gw);
+  const key = await exportJWK((await generateKeyPair('RS256')).publicKey);
+  const keyed = (...keys) => ({ token_endpoint_auth_method: 'private_key_jwt', jwks: { keys } });
+  const slow = { ...key, e: key.n.slice(0, 300) };
+  await refused(register(gw, keyed(slow)), 'invalid_client_metadata');
+  assert.deepEqual(usableKeys({ keys: [slow, ...Array(50).fill(key)] }).keys, Array(9).fill(key));
+  for (const uri of [`https://${'例.'.repeat(900)}com/`, 'https://*.example.com/', 'web+x://open'])
+    await refused(register(gw, { redirect_uris: [uri] }), 'invalid_redirect_uri');
+
+  const app = await registered(gw, {
+    ...keyed(key, { ...key, use: 'enc' }),
+    logo_uri: 'data:image/png;base64,AA==',
+  });
+  assert.deepEqual([app.jwks.keys.length, app.logo_uri], [1, undefined]);
 });

@@ -1,6 +1,6 @@
 import { auditAlone } from '../audit/audit-store.ts';
 import type { Sql } from '../db/database.ts';
-import { OAuthError } from '../errors.ts';
+import { OAuthError, UnavailableError } from '../errors.ts';
 import type { Account } from '../host.ts';
 import { MAX_TYPED_LENGTH } from './passwords.ts';
 import type { Throttle } from './throttle.ts';
@@ -36,7 +36,21 @@ export type Authenticate = (
 export const wrongCredentials = (detail: string): OAuthError =>
   new OAuthError('invalid_grant', 'wrong user name or password', { detail });
 
+/** About a second's work for two cores. */
+export const MAX_UNDER_WAY = 128;
+
+/** Past the bound it refuses before the first statement, so that a flood costs the database nothing. */
 export function createAuthenticator(sql: Sql, directory: Directory, throttle: Throttle): Authenticate {
+  const check = createChecker(sql, directory, throttle);
+  let underWay = 0;
+  return async (...attempt) => {
+    if (underWay >= MAX_UNDER_WAY) throw new UnavailableError('too many passwords are waiting to be checked');
+    underWay++;
+    return check(...attempt).finally(() => underWay--);
+  };
+}
+
+function createChecker(sql: Sql, directory: Directory, throttle: Throttle): Authenticate {
   return async (name, password, from) => {
     if (Math.max(name.length, password.length) > MAX_TYPED_LENGTH) throw wrongCredentials('too long');
 

@@ -8,6 +8,7 @@ import { hashPassword, matchPassword } from './passwords.ts';
 import {
   latestSecurityStamp,
   readAccount,
+  readSecurityStamp,
   readUserByName,
   registerHostUser,
   replacePasswordHash,
@@ -32,6 +33,11 @@ export function storedDirectory(sql: Sql, vault: Vault): Directory {
     },
   };
 }
+
+/** Also true of one who is disabled, and of a host app's user who has never signed in. */
+export const isUser = async (sql: Sql, directory: Directory, id: string): Promise<boolean> =>
+  (await readSecurityStamp(sql, id)) !== undefined ||
+  (!directory.stored && (await directory.find(id)) !== undefined && registerHostUser(sql, id));
 
 const hostAccount = z.object({
   id: userId,

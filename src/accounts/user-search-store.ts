@@ -4,6 +4,24 @@ import type { User } from './user.ts';
 
 export type FoundUser = Omit<User, 'security_stamp'> & { found_as: string };
 
+const COLUMNS = `${ACCOUNT_COLUMNS}, u.disabled, u.sealed_password_hash`;
+const hasRole = (role: string) =>
+  `(${role}::text is null or (u.roles <> '{}' and u.roles @> array[${role}]))`;
+
+export async function listUsersByName(
+  sql: Sql,
+  role: string | undefined,
+  after: string,
+  limit: number,
+): Promise<FoundUser[]> {
+  const rows = await sql.query<FoundUser>(
+    `select ${COLUMNS}, lower(username) collate "C" as found_as from grantwell.users u
+      where lower(username) collate "C" > $2 and ${hasRole('$1')} order by found_as limit $3`,
+    [role, after, limit],
+  );
+  return rows.map(withoutNulls);
+}
+
 /** Walks the index of sign-in names. A user with two names that fit stands at the first. */
 export async function searchUsers(
   sql: Sql,
@@ -12,9 +30,9 @@ export async function searchUsers(
   limit: number,
 ): Promise<FoundUser[]> {
   const matching = (fits: (alias: string) => string) => `(
-    select ${ACCOUNT_COLUMNS}, u.disabled, u.sealed_password_hash, n.name as found_as
+    select ${COLUMNS}, n.name as found_as
       from grantwell.sign_in_names n join grantwell.users u on u.id = n.user_id
-     where ${fits('n')} and n.name > $4 and ($3::text is null or (u.roles <> '{}' and u.roles @> array[$3]))
+     where ${fits('n')} and n.name > $4 and ${hasRole('$3')}
        and not exists (select from grantwell.sign_in_names o where o.user_id = u.id and ${fits('o')} and o.name < n.name)
      order by n.name limit $5)`;
   const rows = await sql.query<FoundUser>(

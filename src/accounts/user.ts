@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Account } from '../host.ts';
-import { jsonBytes, line, role, setOf } from '../input/fields.ts';
+import { jsonBytes, line, NO_DOT_SEGMENT, role, setOf } from '../input/fields.ts';
 import { claimValues } from './claim.ts';
 
 /** With the limits on claims and scopes, this keeps an access token under 16 KiB. */
@@ -10,7 +10,8 @@ const MAX_ROLES_BYTES = 2048;
 export const userId = z
   .string()
   .max(255)
-  .regex(/^[\x21-\x7e]+$/, 'must be ASCII without spaces');
+  .regex(/^[\x21-\x7e]+$/, 'must be ASCII without spaces')
+  .refine(...NO_DOT_SEGMENT);
 
 /** An id that a host app passes in. A missing one must not be taken for none. */
 export function parseUserId(id: unknown): string {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { readSecurityStamp } from '../accounts/user-store.ts';
+import { isUser } from '../accounts/directories.ts';
 import { userId } from '../accounts/user.ts';
 import { actAs } from '../audit/actor.ts';
 import { audit } from '../audit/audit-store.ts';
@@ -59,11 +59,8 @@ export const issuePurposeToken = operation(
   ({ db, directory, purposeTokens }, { actor, body }) =>
     actAs(db, actor, async (tx) => {
       const { purpose, user_id, stamp, ttl, payload } = body;
-      if (user_id !== undefined) {
-        const stored = await readSecurityStamp(tx, user_id);
-        if (stored === undefined && (directory.stored || !(await directory.find(user_id))))
-          throw new InputError(['user_id'], `no user has the id "${user_id}"`);
-      }
+      if (user_id !== undefined && !(await isUser(tx, directory, user_id)))
+        throw new InputError(['user_id'], `no user has the id "${user_id}"`);
       await audit(tx, { action: 'purpose_token.issued', target: user_id, details: { purpose, ttl } });
       return { token: await purposeTokens.issue({ ...toCheck(body), stamp, ttl, payload }, tx) };
     }),

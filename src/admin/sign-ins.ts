@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { readSecurityStamp } from '../accounts/user-store.ts';
+import { isUser } from '../accounts/directories.ts';
 import { noSuchUser } from '../accounts/users.ts';
 import { NotFoundError } from '../errors.ts';
 import { type Administration, operation } from './operation.ts';
@@ -26,9 +26,8 @@ const consentReply = z
   })
   .meta({ title: 'Consent' });
 
-/** A host app's users have sign-ins too, so this does not ask for a row of ours. */
-async function signInsOf({ db, signIns }: Administration, id: string) {
-  if ((await readSecurityStamp(db, id)) === undefined) throw noSuchUser(id);
+async function signInsOf({ db, directory, signIns }: Administration, id: string) {
+  if (!(await isUser(db, directory, id))) throw noSuchUser(id);
   return signIns;
 }
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { searchUsers } from '../accounts/user-search-store.ts';
+import { listUsersByName, searchUsers } from '../accounts/user-search-store.ts';
 import { readUser } from '../accounts/user-store.ts';
 import { describeUser, foldName, userSchema } from '../accounts/user.ts';
 import { noSuchUser } from '../accounts/users.ts';
@@ -36,12 +36,11 @@ export const listUsers = operation(
     reply: pageOf(userReply),
   },
   async (admin, { query: { q = '', role, cursor = '', limit } }) => {
-    const rows = await searchUsers(
-      ownUsers(admin).db,
-      { id: q, start: foldName(q), role },
-      cursor,
-      limit + 1,
-    );
+    const { db } = ownUsers(admin);
+    const rows =
+      q === ''
+        ? await listUsersByName(db, role, cursor, limit + 1)
+        : await searchUsers(db, { id: q, start: foldName(q), role }, cursor, limit + 1);
     const page = toPage(rows, limit, (row) => row.found_as);
     return { ...page, items: page.items.map(describeUser) };
   },

@@ -54,7 +54,7 @@ export function createApis(vault: Vault) {
       const catalog = await readApiCatalog(tx);
       if (catalog.apis.has(api.id))
         throw new ConflictError(['id'], `an API with the id "${api.id}" already exists`);
-      await audit(tx, { action: 'api.created', target: api.id });
+      await audit(tx, { action: 'api.created', target: api.id, details: { scopes: api.scopes } });
       return save(tx, { ...api, sealed_secret: seal(api.id, secret) }, catalog);
     },
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { apiId } from '../apis/api.ts';
-import { duration, line, scopeName, setOf, sharedSecret, words } from '../input/fields.ts';
+import { duration, line, NO_DOT_SEGMENT, scopeName, setOf, sharedSecret, words } from '../input/fields.ts';
 import { isLoopbackHost, isSecureUrl } from '../input/urls.ts';
 import { DAY } from '../time.ts';
 import { publicKeySet } from './key-set.ts';
@@ -38,7 +38,12 @@ const UNSAFE_SCHEMES = [
 ];
 
 const url = (isGood: (url: URL, text: string) => boolean, problem: string) =>
-  line(2000).refine((text) => !/\s/.test(text) && URL.canParse(text) && isGood(new URL(text), text), problem);
+  line(2000)
+    .refine((text) => !/\s/.test(text) && URL.canParse(text) && isGood(new URL(text), text), problem)
+    .refine(
+      (text) => (URL.parse(text)?.hostname.length ?? 0) <= 253,
+      'must have a host of at most 253 characters',
+    );
 
 const webUrl = url(isSecureUrl, 'must be an https URL, or http on loopback');
 
@@ -61,13 +66,15 @@ const origin = url(
 
 const originOf = ({ protocol, host }: URL): string => `${protocol}//${host}`;
 
-const scope = z.preprocess(
-  (value) => (typeof value === 'string' ? words(value) : value),
-  setOf(scopeName, 500).refine(
-    (names) => names.join(' ').length <= MAX_SCOPE_LENGTH,
-    `must have at most ${MAX_SCOPE_LENGTH} characters`,
-  ),
-);
+const scope = z
+  .preprocess(
+    (value) => (typeof value === 'string' ? words(value) : value),
+    setOf(scopeName, 500).refine(
+      (names) => names.join(' ').length <= MAX_SCOPE_LENGTH,
+      `must have at most ${MAX_SCOPE_LENGTH} characters`,
+    ),
+  )
+  .meta({ type: ['string', 'array'], description: 'A list of names, or one text with spaces between them' });
 
 /** Fields that are stored and shown, but that no query or constraint needs. */
 export const clientMetadata = z.object({
@@ -110,7 +117,12 @@ export const isClientId = (id: string): boolean =>
 
 /** RFC 7591 §2, with its defaults, and our own fields. */
 export const clientSchema = z.strictObject({
-  client_id: z.string().trim().max(128).regex(CLIENT_ID, 'must be made of letters, digits and . _ ~ @ -'),
+  client_id: z
+    .string()
+    .trim()
+    .max(128)
+    .regex(CLIENT_ID, 'must be made of letters, digits and . _ ~ @ -')
+    .refine(...NO_DOT_SEGMENT),
   client_name: line(200).optional(),
   client_secret: sharedSecret.optional(),
   token_endpoint_auth_method: z.enum(AUTH_METHODS).default('client_secret_basic'),
@@ -174,6 +186,10 @@ export function isAppAddress(uri: string): boolean {
   const { protocol, hostname } = new URL(uri);
   return !/^https?:$/.test(protocol) || isLoopbackHost(hostname);
 }
+
+export const hasOneDestination = ({ grant_types, redirect_uris }: Client): boolean =>
+  !grant_types.includes('urn:ietf:params:oauth:grant-type:device_code') &&
+  new Set(redirect_uris.map((uri) => originOf(new URL(uri)))).size === 1;
 
 export const canBeImpersonated = (client: Client, redirectUri: string): boolean =>
   isPublic(client) && isAppAddress(redirectUri);

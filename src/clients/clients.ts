@@ -23,7 +23,19 @@ import { type Client, type ClientDefinition, type OldSecret, type Standing, uses
 const MAX_OLD_SECRETS = 5;
 
 /** The fields whose values the audit log keeps, since they say what a client can do. */
-const AUDITED = ['client_name', 'grant_types', 'scope', 'first_party', 'disabled', 'verified'] as const;
+const AUDITED = [
+  'client_name',
+  'grant_types',
+  'scope',
+  'apis',
+  'token_endpoint_auth_method',
+  'redirect_uris',
+  'jwks_uri',
+  'account_link_uri',
+  'first_party',
+  'disabled',
+  'verified',
+] as const;
 
 export type ClientPatch = Partial<ClientDefinition & Standing>;
 
@@ -100,6 +112,12 @@ export function createClients(
     lock,
     update,
     remove,
+
+    async revokeTokens(tx: Acting, id: string): Promise<void> {
+      const client = await lock(tx, id);
+      await writeClient(tx, { ...client, handle: randomUUID() });
+      await revokeTokens(tx, client);
+    },
 
     /** A developer's apps go with them. Those that were approved have other users, and pass to the administrators. */
     async removeAppsOf(tx: Acting, ownerId: string): Promise<void> {

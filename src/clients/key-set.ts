@@ -9,8 +9,12 @@ function isUsable(jwk: JsonWebKey): boolean {
       key: jwk,
       format: 'jwk',
     });
+    const { namedCurve, modulusLength: bits = 0, publicExponent = 0n } = details ?? {};
+    // A huge modulus or exponent would make each check of an assertion as slow as its sender likes.
     return (
-      type === 'ed25519' || details?.namedCurve === 'prime256v1' || (details?.modulusLength ?? 0) >= 2048
+      type === 'ed25519' ||
+      namedCurve === 'prime256v1' ||
+      (bits >= 2048 && bits <= 8192 && publicExponent < 2n ** 32n)
     );
   } catch {
     return false;
@@ -34,11 +38,25 @@ const publicKey = z
     x: part.optional(),
     y: part.optional(),
   })
-  .refine(isUsable, 'must be a public key: RSA of 2048 bits or more, P-256 or Ed25519')
+  .refine(isUsable, 'must be a public key: RSA of 2048 to 8192 bits, P-256 or Ed25519')
   .refine(({ kty, alg }) => alg === undefined || ALGORITHMS[kty].some((each) => each === alg), {
     path: ['alg'],
     error: 'must fit the key: RS256 or PS256 for RSA, ES256 for P-256, and Ed25519 or EdDSA',
   });
 
+const MAX_KEYS = 10;
+
 /** A client's keys for `private_key_jwt`. */
-export const publicKeySet = z.object({ keys: z.array(publicKey).min(1).max(10) });
+export const publicKeySet = z.object({ keys: z.array(publicKey).min(1).max(MAX_KEYS) });
+
+/** A set may also have keys for encryption, which are of no use here. Anything but a set is left as it is. */
+export function withoutEncryptionKeys(set: unknown): unknown {
+  const { data } = z.object({ keys: z.array(z.looseObject({})) }).safeParse(set);
+  return data ? { keys: data.keys.filter(({ use }) => use !== 'enc') } : set;
+}
+
+/** The keys of a fetched set that could also have been registered. */
+export function usableKeys(set: unknown): z.output<typeof publicKeySet> {
+  const { keys } = z.object({ keys: z.array(z.unknown()) }).parse(withoutEncryptionKeys(set));
+  return { keys: keys.slice(0, MAX_KEYS).flatMap((key) => publicKey.safeParse(key).data ?? []) };
+}

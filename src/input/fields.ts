@@ -20,8 +20,16 @@ export const setOf = <Item extends z.ZodType>(item: Item, max: number) =>
     .max(max)
     .overwrite((items) => [...new Set(items)]);
 
+/** For a name that stands in a URL's path, where these two mean something else. */
+export const NO_DOT_SEGMENT = [
+  (name: string) => name !== '.' && name !== '..',
+  'must not be "." or ".."',
+] as const;
+
 /** Roles are compared exactly, and systems spell one "é" in two ways. */
-export const role = line(64).normalize('NFC');
+export const role = line(64)
+  .normalize('NFC')
+  .refine(...NO_DOT_SEGMENT);
 
 /** RFC 6749 §3.3. */
 export const scopeName = z

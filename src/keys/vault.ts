@@ -30,7 +30,7 @@ export type KeyUse =
   | 'mail'
   | 'throttle'
   | 'registration-token'
-  | 'test-sign-in'
+  | 'metrics'
   | 'setup';
 
 export interface Vault {

@@ -1,5 +1,6 @@
 import Provider from 'oidc-provider';
 import { isSelfRegistered } from '../clients/client.ts';
+import { usableKeys } from '../clients/key-set.ts';
 import { fetchGuarded } from '../outbound/fetch.ts';
 import { MINUTE } from '../time.ts';
 import type { Services } from './services.ts';
@@ -17,7 +18,8 @@ export function keySetFetch({ clock, findClient, policy, rateLimit }: Services):
   async function fetchForOutsider(url: URL, clientId: string): Promise<Response> {
     await rateLimit({ what: `key set ${clientId}` }, FETCHES_A_MINUTE, MINUTE);
     const listedHosts = (await policy()).settings.outbound_hosts;
-    return new Response((await fetchGuarded(url, { listedHosts, maxBytes: MAX_KEY_SET_BYTES })).text);
+    const { text } = await fetchGuarded(url, { listedHosts, maxBytes: MAX_KEY_SET_BYTES });
+    return Response.json(usableKeys(JSON.parse(text)));
   }
 
   return async (input, options) => {

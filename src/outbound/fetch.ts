@@ -1,7 +1,8 @@
-import { lookup } from 'node:dns';
+import { lookup } from 'node:dns/promises';
 import { type IncomingHttpHeaders, type IncomingMessage, get as httpGet } from 'node:http';
 import { get as httpsGet } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
+import pLimit from 'p-limit';
 import { errorCode } from '../errors.ts';
 import { isListed, isPublicAddress } from './address.ts';
 
@@ -35,17 +36,27 @@ export class OutboundError extends Error {
 const notPublic = () =>
   new OutboundError('the address is not public, and outbound_hosts does not list the host');
 
+/** A lookup cannot be cancelled, and Node runs two at a time. One stays free for the database and the mail server. */
+const lookingUp = pLimit(1);
+
 /** The socket connects to the very addresses that are checked here, so a name cannot change in between. */
-const publicLookup: LookupFunction = (hostname, options, done) => {
-  lookup(hostname, options, (error, found, family) => {
-    if (error) {
-      done(error, '');
-      return;
-    }
-    const addresses = typeof found === 'string' ? [found] : found.map(({ address }) => address);
-    done(addresses.every(isPublicAddress) ? null : notPublic(), found, family);
-  });
-};
+const publicLookup =
+  (signal: AbortSignal): LookupFunction =>
+  (hostname, options, done) => {
+    lookingUp(async () => {
+      signal.throwIfAborted();
+      const found = await lookup(hostname, { ...options, all: true });
+      if (!found.every(({ address }) => isPublicAddress(address))) throw notPublic();
+      return found;
+    }).then(
+      (found) => {
+        done(null, options.all ? found : (found[0]?.address ?? ''), found[0]?.family);
+      },
+      (error: unknown) => {
+        done(error as Error, '');
+      },
+    );
+  };
 
 /** GETs JSON text from a URL that an outsider chose. Anything but a timely 200, redirects included, is an `OutboundError`. */
 export async function fetchGuarded(url: URL, limits: Limits): Promise<Fetched> {
@@ -77,7 +88,7 @@ function open(url: URL, listed: boolean, signal: AbortSignal): Promise<IncomingM
   const options = {
     // The shared agent could hand us a socket that nobody checked, or lead through a proxy.
     agent: false,
-    lookup: listed ? undefined : publicLookup,
+    lookup: listed ? undefined : publicLookup(signal),
     headers: { Accept: 'application/json', 'User-Agent': 'Grantwell' },
     signal,
   };

@@ -11,11 +11,11 @@ import type { Registered, Registrar } from '../registration/registrar.ts';
 import type { Settings } from '../settings/settings.ts';
 import { addSeconds, type Clock, DAY, HOUR } from '../time.ts';
 import type { Artifacts } from '../tokens/artifact-store.ts';
-import { type Description, kindOf, type Kind, metadataOf } from './kinds.ts';
+import { type Description, descriptionOf, kindOf, type Kind, metadataOf } from './kinds.ts';
 
 export const DEVELOPER_ROLE = 'developer';
 export const MAX_APPS = 20;
-export const AN_HOUR = { registrations: 30, registrationsFromOneNetwork: 100, changes: 120 };
+export const AN_HOUR = { registrations: 30, registrationsFromOneNetwork: 100, changes: 120, tries: 600 };
 
 export const mayDevelop = ({ roles }: Account, { client_registration }: Settings): boolean =>
   client_registration === 'open' || roles.includes(DEVELOPER_ROLE) || roles.includes(ADMIN_ROLE);
@@ -46,15 +46,21 @@ export function appsOf(parts: Parts, developer: Actor & { id: string }) {
     return app;
   }
 
+  /** Refused forms count here too, since each takes a connection and may wait for a lock. */
+  async function transact<Result>(work: (tx: Acting) => Promise<Result>): Promise<Result> {
+    await rateLimit({ what: `app forms ${developer.id}` }, AN_HOUR.tries, HOUR);
+    return actAs(db, developer, work);
+  }
+
   const change = <Result>(id: string, work: (tx: Acting, app: Client) => Promise<Result>): Promise<Result> =>
-    actAs(db, developer, async (tx) => {
+    transact(async (tx) => {
       const app = await own(id, () => clients.lock(tx, id));
       if (isSuspended(app))
         throw new InputError([], 'an administrator has disabled this app, and only they can change it now');
       return work(tx, app);
     });
 
-  // Counted in the transaction, so that a refused form costs nothing. Disabling and deleting are never held up.
+  // Counted in the transaction, so that a refused form costs nothing. Disabling and deleting are not counted.
   const limit = (tx: Acting) => rateLimit({ what: `app changes ${developer.id}` }, AN_HOUR.changes, HOUR, tx);
 
   async function once(tx: Acting, formId: string | undefined): Promise<void> {
@@ -70,7 +76,7 @@ export function appsOf(parts: Parts, developer: Actor & { id: string }) {
     get: (id: string): Promise<Client> => own(id, () => clients.find(db, id)),
 
     register: (kind: Kind, description: Description, formId?: string): Promise<Registered> =>
-      actAs(db, developer, async (tx) => {
+      transact(async (tx) => {
         await tx.lock(`apps of ${developer.id}`);
         await once(tx, formId);
         if ((await readClientsOf(tx, developer.id)).length >= MAX_APPS)
@@ -89,6 +95,8 @@ export function appsOf(parts: Parts, developer: Actor & { id: string }) {
         await limit(tx);
         const metadata = {
           ...app,
+          // Those that came from its old redirect URIs go with them.
+          allowed_origins: descriptionOf(app).allowed_origins,
           ...metadataOf(kindOf(app), description),
           token_endpoint_auth_method: app.token_endpoint_auth_method,
         };
@@ -97,7 +105,8 @@ export function appsOf(parts: Parts, developer: Actor & { id: string }) {
       }),
 
     setDisabled: (id: string, disabled: boolean): Promise<Client> =>
-      change(id, async (tx) => {
+      change(id, async (tx, app) => {
+        if (app.disabled === disabled) return app;
         if (!disabled) await limit(tx);
         return clients.update(tx, id, { disabled, disabled_by_owner: disabled });
       }),

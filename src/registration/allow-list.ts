@@ -6,6 +6,7 @@ import {
   isPublic,
   SELF_SERVICE_GRANTS,
 } from '../clients/client.ts';
+import { withoutEncryptionKeys } from '../clients/key-set.ts';
 import { InputError } from '../errors.ts';
 import { words } from '../input/fields.ts';
 import { parse } from '../input/parse.ts';
@@ -51,25 +52,34 @@ export const selfServiceScopes = ({ scopes }: ApiCatalog): string[] => [
 /** The one allow-list, for the portal, RFC 7591 and 7592, and metadata documents. What lies outside it is dropped. */
 export function allowListed(metadata: Record<string, unknown>, catalog: ApiCatalog): Allowed {
   const given = Object.fromEntries(
-    Object.entries(metadata).filter(([, value]) => value !== null && value !== ''),
+    Object.entries(metadata).filter(
+      ([field, value]) => value !== null && value !== '' && !isUnusableLink(field, value),
+    ),
   );
   const grant_types = allowedGrants(given.grant_types);
   const scope = allowedScopes(given.scope, grant_types, catalog);
-  const app = parse(statedSchema, { ...given, grant_types, scope });
+  const keys =
+    given.token_endpoint_auth_method === 'private_key_jwt'
+      ? { jwks: withoutEncryptionKeys(given.jwks) }
+      : { jwks: undefined, jwks_uri: undefined };
+  const app = parse(statedSchema, { ...given, ...keys, grant_types, scope });
   checkReturnAddresses('redirect_uris', app.redirect_uris);
   checkReturnAddresses('post_logout_redirect_uris', app.post_logout_redirect_uris);
-  const keyed = app.token_endpoint_auth_method === 'private_key_jwt';
 
   return {
     ...Object.fromEntries(Object.keys(STATED).map((field) => [field, undefined])),
     ...app,
-    ...(!keyed && { jwks: undefined, jwks_uri: undefined }),
+
     apis: [...new Set(scope.flatMap((name) => catalog.scopes.get(name)?.api.id ?? []))],
     // Many native apps leave it out, or say "web".
     application_type: isPublic(app) && app.redirect_uris.some(isAppAddress) ? 'native' : app.application_type,
     allowed_origins: [...new Set([...app.allowed_origins, ...(isPublic(app) ? originsOf(app) : [])])],
   };
 }
+
+/** No page shows a logo, so one that is a `data:` or an http URL is no reason to refuse an app. */
+const isUnusableLink = (field: string, value: unknown): boolean =>
+  field === 'logo_uri' && !statedSchema.shape.logo_uri.safeParse(value).success;
 
 function allowedGrants(asked: unknown = ['authorization_code']): string[] {
   if (!Array.isArray(asked)) throw new InputError(['grant_types'], 'must be a list');

@@ -65,7 +65,8 @@ export function createDocumentLoader(parts: Parts): LoadDocument {
   function refresh(id: string, address: string, listedHosts: string[], known: boolean): Promise<void> {
     const work =
       underWay.get(id) ??
-      fetchAndStore(id, address, listedHosts)
+      limit(id, address, known)
+        .then(() => fetchAndStore(id, address, listedHosts))
         .catch((error: unknown) => {
           if (!(error instanceof OutboundError || error instanceof InputError)) throw error;
           log.info({ host: new URL(id).host, detail: error.message }, 'a metadata document was refused');
@@ -86,10 +87,7 @@ export function createDocumentLoader(parts: Parts): LoadDocument {
     const stored = await clients.find(db, id);
     if (stored ? stored.disabled : !mayAdd) return;
     const known = stored !== undefined;
-    if (!isFresh(stored)) {
-      if (!underWay.has(id)) await limit(id, address, known);
-      await refresh(id, address, settings.outbound_hosts, known);
-    }
+    if (!isFresh(stored)) await refresh(id, address, settings.outbound_hosts, known);
     if (known) await catchUp();
   };
 }

@@ -24,7 +24,7 @@ export const brandingSchema = z.strictObject({
     .optional(),
   color: z
     .string({ error: 'must be a colour such as "#1f5fbf", in quotes' })
-    .regex(/^#([\da-f]{3}){1,2}$/i, 'must be a colour such as "#1f5fbf"')
+    .regex(/^#([\da-fA-F]{3}){1,2}$/, 'must be a colour such as "#1f5fbf"')
     .optional(),
   css: z
     .string()

@@ -1,6 +1,6 @@
 import { actAs } from '../audit/actor.ts';
 import { audit } from '../audit/audit-store.ts';
-import { canBeImpersonated, type Client } from '../clients/client.ts';
+import { canBeImpersonated, type Client, hasOneDestination } from '../clients/client.ts';
 import type { Database, Sql } from '../db/database.ts';
 import type { Session } from '../sessions/session-store.ts';
 import { addSeconds, type Clock, MINUTE } from '../time.ts';
@@ -67,6 +67,8 @@ export function createAuthorizations(db: Database, issuer: string, clock: Clock)
 
       // RFC 8252 §8.6: earlier consent, and being our own app, say nothing of who is asking now.
       if (canBeImpersonated(client, request.redirectUri) || prompts.includes('consent')) return 'consent';
+      // Consent does not record where the user was told that it leads, so a stranger may have only one such place.
+      if (!client.verified && !hasOneDestination(client)) return 'consent';
       return client.first_party || (await hasConsent(db, session.userId, client.client_id, request.access))
         ? 'done'
         : 'consent';

@@ -1,4 +1,4 @@
-import type { Sql } from '../db/database.ts';
+import { patient, type Sql } from '../db/database.ts';
 import type { Access } from './access.ts';
 
 export async function hasConsent(
@@ -44,6 +44,12 @@ export function readConsents(sql: Sql, userId: string): Promise<Consent[]> {
     'select client_id as "clientId", audiences, scopes, created_at as "createdAt" from grantwell.consents where user_id = $1 order by created_at',
     [userId],
   );
+}
+
+/** Has all of a client's users be asked again. Its tokens stay. */
+export async function forgetConsents(tx: Sql, clientId: string): Promise<void> {
+  await tx.query(patient('delete from grantwell.consents where client_id = $1'), [clientId]);
+  await tx.query(`delete from grantwell.codes where client_id = $1 and state <> 'used'`, [clientId]);
 }
 
 export async function deleteConsent(tx: Sql, userId: string, clientId: string): Promise<void> {

@@ -9,9 +9,11 @@ import { addAssetRoutes } from './assets.ts';
 import { addConsoleRoutes } from './console/index.ts';
 import { addHealthRoutes } from './health.ts';
 import type { App } from './mount.ts';
+import type { Metrics } from './metrics.ts';
 import { NotOffered } from './offers.ts';
 import { createPages, type Pages } from './pages.ts';
-import { addPortalRoutes, recordFailures } from './portal/index.ts';
+import { addPortalRoutes, watchForPortal } from './portal/index.ts';
+import { traceRequests } from './request-log.ts';
 import { addAccountApiRoutes } from './routes/account-api.ts';
 import { addAccountChangeRoutes } from './routes/account-changes.ts';
 import { addAccountRoutes } from './routes/account.ts';
@@ -27,13 +29,15 @@ export interface AppOptions {
   trustProxy: number;
   /** Rejects while this replica cannot serve. */
   checkReady: () => Promise<void>;
+  metrics: Metrics | undefined;
 }
 
-export function createApp(site: Site, { trustProxy, checkReady }: AppOptions): App {
+export function createApp(site: Site, { trustProxy, checkReady, metrics }: AppOptions): App {
   const router = new Router();
   const pages = createPages(site);
   const flows = addProtocolRoutes(router, site, pages.browser);
   addHealthRoutes(router, checkReady);
+  if (metrics) router.get('/metrics', metrics.serve);
   addAuthorizeRoutes(router, pages, flows);
   addLogoutRoutes(router, pages, flows);
   for (const add of [
@@ -60,7 +64,8 @@ export function createApp(site: Site, { trustProxy, checkReady }: AppOptions): A
   Object.defineProperty(app.request, 'secure', { value: site.issuer.startsWith('https:') });
   // What is left for Koa to report is a client that hung up.
   app.silent = true;
-  app.use(recordFailures(site));
+  app.use(traceRequests(site.log, trustProxy > 0, metrics?.observe));
+  app.use(watchForPortal(site));
   app.use(answerErrors(site));
   if (trustProxy === 0) app.use(warnOfProxy(site));
   app.use(router.routes());
@@ -89,8 +94,11 @@ function notFound({ issuer }: Site, { page }: Pages): Middleware {
   };
 }
 
-function answerErrors({ log }: Services): Middleware {
+function answerErrors({ issuer, log }: Services): Middleware {
+  const isHttps = issuer.startsWith('https:');
   return async (ctx, next) => {
+    // Without includeSubDomains, which would speak for hosts that are not ours.
+    if (isHttps) ctx.set('Strict-Transport-Security', 'max-age=31536000');
     ctx.set('X-Content-Type-Options', 'nosniff');
     try {
       await next();

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
 import * as oidc from 'openid-client';
+import { hashPassword } from '../../src/accounts/passwords.ts';
 import { userSchema } from '../../src/accounts/user.ts';
 import { actAs } from '../../src/audit/actor.ts';
 import { discover, newAgent, startFlow } from './agent.ts';
@@ -28,10 +30,19 @@ export async function startSelfService(options = {}) {
     newNetwork,
     browser,
 
-    addUser(fields = {}) {
+    async addUser(fields = {}) {
       const email = newEmail();
-      const user = { username: `name${count}`, email, email_verified: true, password: PASSWORD, ...fields };
-      return actAs(gw.core.db, TESTER, (tx) => gw.core.users.add(tx, userSchema.parse(user)));
+      const defaults = {
+        id: randomUUID(),
+        username: `name${count}`,
+        email,
+        email_verified: true,
+        password: PASSWORD,
+      };
+      const user = userSchema.parse({ ...defaults, ...fields });
+      // Before the transaction, or tests that start together hold the whole pool while they queue for the hash.
+      const hash = user.password && (await hashPassword(gw.core.vault, user.id, user.password));
+      return actAs(gw.core.db, TESTER, (tx) => gw.core.users.add(tx, user, hash));
     },
     findUser: (name) => gw.core.users.find(gw.core.db, name),
     changeUser: ({ id }, fields) => actAs(gw.core.db, TESTER, (tx) => gw.core.users.update(tx, id, fields)),

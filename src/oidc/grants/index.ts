@@ -41,6 +41,7 @@ export function registerGrants(provider: Provider, services: Services): void {
         };
         ctx.body = await grant.handle({ issuance, parameters: ctx.oidc.params as Parameters }, services);
         services.noteUse(client.client_id);
+        ctx.state.granted = name;
         // RFC 6749 §5.1. The provider sets Cache-Control.
         ctx.set('Pragma', 'no-cache');
       },

@@ -27,6 +27,10 @@ export async function readJsonBody(ctx: Context): Promise<unknown> {
           ? tooLarge
           : new InputError([], 'the request body is incomplete');
       });
+  if (body === undefined)
+    throw new Error(
+      'the app has read the request body, and left nothing in req.body. Mount auth.koa or auth.fastify',
+    );
   const value = typeof body === 'string' || Buffer.isBuffer(body) ? parseJson(body.toString()) : body;
   if (isTooDeep(value)) throw new InputError([], `the request body is nested over ${MAX_DEPTH} deep`);
   return value;

@@ -18,6 +18,8 @@ export function addAdminApiRoutes(router: Router, site: Site): void {
     (operation: Operation, method: string): Middleware =>
     async (ctx) => {
       const actor = await guard(ctx, method === 'GET' ? 'read' : 'write');
+      // Clients shorten a path that ends in "/..", which would then name the thing above the one that was meant.
+      if (ctx.path.endsWith('/')) throw new Problem(404, 'not_found', 'no route ends in a slash');
       const input = {
         params: ctx.params as Record<string, string>,
         query: queryOf(ctx),

@@ -15,21 +15,9 @@ import {
   shownOnce,
   table,
 } from '../workspace/display.ts';
-import {
-  type After,
-  at,
-  call,
-  type ConsoleRoutes,
-  demandConfirmation,
-  editForm,
-  filledIn,
-  goTo,
-  pager,
-  removal,
-  searchForm,
-  searchOf,
-  showConsole,
-} from './kit.ts';
+import { changesIn, demandConfirmation, editForm, filledIn, readEdit, removal } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, showConsole } from './kit.ts';
+import { pager, searchForm, searchOf } from './lists.ts';
 import { addScopePages } from './scopes.ts';
 
 const SEARCH: Control[] = [{ name: 'q', label: 'Part of a name or id' }];
@@ -64,10 +52,11 @@ export function addApiPages(routes: ConsoleRoutes): void {
   routes.form(
     '/apis/:id',
     showApi,
-    async (visit, body) => {
+    async (visit, typed) => {
+      const body = changesIn(typed);
       goTo(visit, at('apis', (await call(visit, updateApi, { body })).id), 'saved');
     },
-    (fields) => readControls(API, fields),
+    readEdit(API),
   );
   routes.form('/apis/:id/secret', showApi, async (visit) => {
     const secret = randomSecret();

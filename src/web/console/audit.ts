@@ -5,7 +5,8 @@ import { formatDuration } from '../../input/fields.ts';
 import type { Visit } from '../visit.ts';
 import type { Control } from '../workspace/controls.ts';
 import { badge, hint, link, table, time } from '../workspace/display.ts';
-import { at, call, type ConsoleRoutes, pager, searchForm, searchOf, showConsole } from './kit.ts';
+import { at, call, type ConsoleRoutes, showConsole } from './kit.ts';
+import { pager, searchForm, searchOf } from './lists.ts';
 
 const SEARCH: Control[] = [
   { name: 'q', label: 'User name, email or id' },
@@ -34,6 +35,7 @@ export function addAuditPages(routes: ConsoleRoutes): void {
       title: 'Audit log',
       body: [
         hint(`Entries are kept for ${formatDuration(visit.settings.audit_retention)}.`),
+        !visit.site.directory.stored && hint('Search for users by their id.'),
         searchForm(visit, SEARCH),
         auditTable(visit, items),
         pager(visit, at('audit'), SEARCH, next_cursor),
@@ -74,6 +76,8 @@ export function auditTable(visit: Visit, entries: EntryReply[]): VNode {
       ],
       named(entry.target, entry.target_name),
       [
+        // An app chooses its own name, which may be a user's.
+        kind === 'client' && badge('App'),
         kind === 'user' || kind === 'client' ? named(actor_id, entry.actor_name) : ACTORS[kind],
         from && hint(from),
       ],

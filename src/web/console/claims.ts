@@ -2,18 +2,9 @@ import { listClaims, removeClaim, setClaim } from '../../admin/claims.ts';
 import type { Visit } from '../visit.ts';
 import { actionButton, type Control, readControls } from '../workspace/controls.ts';
 import { code, hint, section, table } from '../workspace/display.ts';
-import {
-  type After,
-  at,
-  call,
-  type ConsoleRoutes,
-  editForm,
-  goTo,
-  pager,
-  searchOf,
-  showConsole,
-  textOf,
-} from './kit.ts';
+import { editForm, textOf } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, showConsole } from './kit.ts';
+import { pager, searchOf } from './lists.ts';
 
 const DESTINATIONS = { access_token: 'Access token', id_token: 'ID token', userinfo: 'Userinfo' };
 

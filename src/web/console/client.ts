@@ -9,7 +9,8 @@ import type { Visit } from '../visit.ts';
 import { actionButton, type Control } from '../workspace/controls.ts';
 import { badge, buttons, code, facts, hint, link, section, shownOnce, time } from '../workspace/display.ts';
 import { auditTable } from './audit.ts';
-import { type After, at, call, editForm, paramsOf, removal, showConsole } from './kit.ts';
+import { editForm, removal } from './forms.ts';
+import { type After, at, call, paramsOf, showConsole } from './kit.ts';
 
 export const SOURCE_NAMES: Record<ClientReply['source'], string> = {
   administrator: 'An administrator',
@@ -118,7 +119,8 @@ export async function showClient(visit: Visit, after: After = {}, id = paramsOf(
         'Settings',
         editForm(visit, path(), await clientControls(visit, client), {
           stored,
-          after,
+          // What was typed over an older revision would hide what the client says now from whoever approves it.
+          after: after.typed?.revision === revision ? after : {},
           more: hidden({ revision }),
         }),
       ),
@@ -154,9 +156,15 @@ async function summary(visit: Visit, client: ClientReply): Promise<ComponentChil
       'Made by',
       [
         SOURCE_NAMES[client.source],
-        owner_id && [': ', link(owner?.username ?? owner_id, visit.url(at('users', owner_id)))],
+        owner_id && [
+          ': ',
+          visit.site.directory.stored
+            ? link(owner?.username ?? owner_id, visit.url(at('users', owner_id)))
+            : owner_id,
+        ],
       ],
     ],
+    ['APIs', client.apis.join(', ')],
     ['Made', time(client.created_at)],
     ['Last used', time(client.last_used_at)],
     ['Home page', client.client_uri],

@@ -9,25 +9,14 @@ import {
   rotateSecret,
   updateClient,
 } from '../../admin/clients.ts';
+import { words } from '../../input/fields.ts';
 import type { Visit } from '../visit.ts';
 import { type Control, readControls } from '../workspace/controls.ts';
 import { buttons, hint, link, linkButton, table, time } from '../workspace/display.ts';
 import { clientBadges, clientControls, ROTATION, showClient, SOURCE_NAMES } from './client.ts';
-import {
-  type After,
-  at,
-  call,
-  type ConsoleRoutes,
-  demandConfirmation,
-  editForm,
-  filledIn,
-  goTo,
-  pager,
-  paramsOf,
-  searchForm,
-  searchOf,
-  showConsole,
-} from './kit.ts';
+import { demandConfirmation, editForm, filledIn } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, paramsOf, showConsole } from './kit.ts';
+import { pager, searchForm, searchOf } from './lists.ts';
 
 const ANY = { value: '', label: 'Any' };
 const SEARCH: Control[] = [
@@ -63,8 +52,8 @@ export function addClientPages(routes: ConsoleRoutes): void {
   routes.form(
     '/clients/:id',
     showClient,
-    async (visit, typed) =>
-      update(visit, { ...typed, apis: await apisAfter(visit, typed.scope as string[]) }),
+    async (visit, { scope, ...typed }) =>
+      update(visit, { ...typed, ...(await accessAfter(visit, scope as string[])) }),
     async (fields, visit) => ({
       ...readControls(await clientControls(visit, await call(visit, getClient)), fields),
       revision: fields.revision ?? '',
@@ -100,15 +89,16 @@ async function land(visit: Visit, { client_id, client_secret }: ClientReply): Pr
 }
 
 /** An API comes and goes with its scopes. One that the client had without any scope stays, and so does the order. */
-async function apisAfter(visit: Visit, scope: string[]): Promise<string[]> {
+async function accessAfter(visit: Visit, scope: string[]): Promise<{ scope?: string[]; apis?: string[] }> {
   const { site } = visit;
   const { scopes } = await site.policy();
   const before = await call(visit, getClient);
   const owners = (names: string[]) => names.flatMap((name) => scopes.get(name)?.api.id ?? []);
-  const kept = before.apis.filter(
-    (id) => owners(scope).includes(id) || !owners(before.scope.split(' ')).includes(id),
-  );
-  return [...new Set([...kept, ...owners(scope)])];
+  const had = words(before.scope);
+  const added = scope.filter((name) => !had.includes(name));
+  if (added.length === 0 && scope.length === had.length) return {};
+  const kept = before.apis.filter((id) => owners(scope).includes(id) || !owners(had).includes(id));
+  return { scope, apis: [...new Set([...kept, ...owners(added)])] };
 }
 
 export function clientTable(visit: Visit, clients: ClientReply[]): VNode {

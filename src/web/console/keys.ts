@@ -4,16 +4,8 @@ import { form } from '../views/parts.ts';
 import type { Visit } from '../visit.ts';
 import { actionButton, controls } from '../workspace/controls.ts';
 import { badge, buttons, code, hint, section, table, time } from '../workspace/display.ts';
-import {
-  type After,
-  at,
-  call,
-  type ConsoleRoutes,
-  demandConfirmation,
-  goTo,
-  showConsole,
-  textOf,
-} from './kit.ts';
+import { demandConfirmation, textOf } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, showConsole } from './kit.ts';
 
 const TONES = { current: 'good', next: 'warn', retired: '', revoked: 'bad' } as const;
 

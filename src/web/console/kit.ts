@@ -1,18 +1,15 @@
 import type Router from '@koa/router';
-import { html } from 'htm/preact';
-import type { ComponentChildren, VNode } from 'preact';
 import type { Input, Operation } from '../../admin/operation.ts';
 import { ADMIN_ROLE } from '../../apis/admin-api.ts';
-import { InputError } from '../../errors.ts';
 import type { Parameters } from '../../oidc/parameters.ts';
 import { HOUR } from '../../time.ts';
 import { NotOffered } from '../offers.ts';
 import type { Pages } from '../pages.ts';
 import { PAGES } from '../site.ts';
-import { type Fault, form } from '../views/parts.ts';
+import type { Fault } from '../views/parts.ts';
 import type { Visit } from '../visit.ts';
-import { type Control, controls, type Values } from '../workspace/controls.ts';
-import { buttons, hint, linkButton, section } from '../workspace/display.ts';
+import type { Values } from '../workspace/controls.ts';
+import { hint } from '../workspace/display.ts';
 import { showWorkspace, tryForm, type Workspace, type WorkspacePage } from '../workspace/frame.ts';
 
 /** A path of the console. Each part is escaped, since ids can be URLs. */
@@ -121,73 +118,4 @@ export function consoleRoutes(router: Router, pages: Pages): ConsoleRoutes {
       );
     },
   };
-}
-
-/** For an operation that adds something, where a field that was left empty takes its default. */
-export const filledIn = (values: Record<string, unknown>): object =>
-  Object.fromEntries(Object.entries(values).filter(([, value]) => value !== null));
-
-/** Shows what was typed if this is the form that was refused, and else what is stored. */
-export function editForm(
-  visit: Visit,
-  path: string,
-  list: Control[],
-  {
-    stored = {},
-    after = {},
-    button = 'Save',
-    more,
-  }: { stored?: Values; after?: After; button?: string; more?: ComponentChildren },
-): VNode {
-  const refused = list.every(({ name }) => after.typed && name in after.typed);
-  return form(visit, visit.url(path), [
-    controls(list, (refused ? after.typed : undefined) ?? stored, refused ? after.fault : undefined),
-    more,
-    html`<button class="primary">${button}</button>`,
-  ]);
-}
-
-/** Its handler calls `demandConfirmation`. */
-export const removal = (visit: Visit, path: string, what: string, effect: string): VNode =>
-  section(
-    'Remove',
-    hint(effect),
-    form(visit, visit.url(path), [
-      controls([{ name: 'confirm', label: `Yes, remove ${what}`, kind: 'flag' }], {}),
-      html`<button class="danger">Remove</button>`,
-    ]),
-  );
-
-export function demandConfirmation({ confirm }: Values): void {
-  if (!confirm) throw new InputError([], 'tick the box to confirm');
-}
-
-/** The search of a list, as its URL has it. */
-export const searchOf = ({ query }: Visit, list: Control[]): Record<string, string> =>
-  Object.fromEntries(
-    ['cursor', ...list.map(({ name }) => name)].flatMap((name) => {
-      const value = query.get(name)?.trim();
-      return value ? [[name, value]] : [];
-    }),
-  );
-
-export const searchForm = (visit: Visit, list: Control[], ...more: ComponentChildren[]): VNode =>
-  html`<form method="get" role="search" class="search">
-    ${controls(list, searchOf(visit, list))}<button>Search</button>${more}
-  </form>`;
-
-export function pager(visit: Visit, path: string, list: Control[], next: string | null): ComponentChildren {
-  const search = searchOf(visit, list);
-  const to = (text: string, cursor?: string) => linkButton(text, visit.url(path, { ...search, cursor }));
-  return (next ?? search.cursor) && buttons(search.cursor && to('First page'), next && to('Next page', next));
-}
-
-export const textOf = (value: Values[string]): string => (typeof value === 'string' ? value : '');
-
-export function readJson(name: string, value: Values[string]): unknown {
-  try {
-    return typeof value === 'string' ? JSON.parse(value) : null;
-  } catch {
-    throw new InputError([name], 'is not valid JSON');
-  }
 }

@@ -6,18 +6,9 @@ import {
 import type { Visit } from '../visit.ts';
 import { actionButton, type Control, readControls } from '../workspace/controls.ts';
 import { hint, section, shownOnce, table, time } from '../workspace/display.ts';
-import {
-  type After,
-  at,
-  call,
-  type ConsoleRoutes,
-  editForm,
-  filledIn,
-  goTo,
-  pager,
-  searchOf,
-  showConsole,
-} from './kit.ts';
+import { editForm, filledIn } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, showConsole } from './kit.ts';
+import { pager, searchOf } from './lists.ts';
 
 const HERE = at('registration-tokens');
 

@@ -2,20 +2,10 @@ import { getApi, updateApi } from '../../admin/apis.ts';
 import { InputError, NotFoundError } from '../../errors.ts';
 import { withQuery } from '../journey.ts';
 import type { Visit } from '../visit.ts';
-import { type Control, readControls } from '../workspace/controls.ts';
+import type { Control } from '../workspace/controls.ts';
 import { hint, link } from '../workspace/display.ts';
-import {
-  type After,
-  at,
-  call,
-  type ConsoleRoutes,
-  demandConfirmation,
-  editForm,
-  filledIn,
-  goTo,
-  removal,
-  showConsole,
-} from './kit.ts';
+import { changesIn, demandConfirmation, editForm, filledIn, readEdit, removal } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, showConsole } from './kit.ts';
 
 const SCOPE: Control[] = [
   { name: 'description', label: 'Description', hint: 'Users see it on the consent page.' },
@@ -38,20 +28,24 @@ export function addScopePages(routes: ConsoleRoutes): void {
   routes.form(
     '/apis/:id/scope',
     showScope,
-    (visit, typed) => replaceScope(visit, [filledIn({ name: nameOf(visit), ...typed })]),
-    (fields, visit) => readControls(nameOf(visit) === undefined ? NEW_SCOPE : SCOPE, fields),
+    (visit, typed) => replaceScope(visit, (stored) => [filledIn({ ...stored, ...changesIn(typed) })]),
+    (fields, visit) => readEdit(nameOf(visit) === undefined ? NEW_SCOPE : SCOPE)(fields),
   );
   routes.form('/apis/:id/scope/remove', showScope, (visit, typed) => {
     demandConfirmation(typed);
-    return replaceScope(visit, []);
+    return replaceScope(visit, () => []);
   });
 }
 
-async function replaceScope(visit: Visit, replacement: object[]): Promise<void> {
+async function replaceScope(visit: Visit, replace: (stored?: object) => object[]): Promise<void> {
   const { id, scopes } = await call(visit, getApi);
   const index = scopes.findIndex(({ name }) => name === nameOf(visit));
   const body = {
-    scopes: (scopes as object[]).toSpliced(index === -1 ? scopes.length : index, 1, ...replacement),
+    scopes: (scopes as object[]).toSpliced(
+      index === -1 ? scopes.length : index,
+      1,
+      ...replace(scopes[index]),
+    ),
   };
   await call(visit, updateApi, { body }).catch((error: unknown) => {
     // The form has the fields of one scope, not the list.

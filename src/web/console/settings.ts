@@ -1,9 +1,10 @@
 import { getSettings, updateSettings } from '../../admin/settings.ts';
 import { InputError } from '../../errors.ts';
 import type { Visit } from '../visit.ts';
-import { type Control, readControls } from '../workspace/controls.ts';
+import type { Control } from '../workspace/controls.ts';
 import { hint, section } from '../workspace/display.ts';
-import { type After, at, call, type ConsoleRoutes, editForm, filledIn, goTo, showConsole } from './kit.ts';
+import { changesIn, editForm, filledIn, readEdit } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, showConsole } from './kit.ts';
 
 const GROUPS: Record<string, { title: string; list: Control[] }> = {
   access: {
@@ -76,17 +77,19 @@ export function addSettingsPages(routes: ConsoleRoutes): void {
   }
   routes.page('/settings', show);
   for (const [group, { list }] of Object.entries(GROUPS))
-    routes.form(`/settings/${group}`, show, save, (fields) => readControls(list, fields));
+    routes.form(`/settings/${group}`, show, (visit, typed) => save(visit, changesIn(typed)), readEdit(list));
   routes.form(
     '/settings/look',
     show,
     async (visit, typed) => {
       const { branding } = await call(visit, getSettings);
-      await save(visit, { branding: filledIn({ ...branding, ...typed }) }).catch((error: unknown) => {
-        throw error instanceof InputError ? new InputError(error.path.slice(1), error.problem) : error;
-      });
+      await save(visit, { branding: filledIn({ ...branding, ...changesIn(typed) }) }).catch(
+        (error: unknown) => {
+          throw error instanceof InputError ? new InputError(error.path.slice(1), error.problem) : error;
+        },
+      );
     },
-    (fields) => readControls(LOOK, fields),
+    readEdit(LOOK),
   );
 }
 

@@ -10,13 +10,19 @@ import { actionButton, type Control } from '../workspace/controls.ts';
 import { badge, buttons, code, facts, hint, section, table, time } from '../workspace/display.ts';
 import { auditTable } from './audit.ts';
 import { clientTable } from './clients.ts';
-import { type After, at, call, editForm, removal, showConsole } from './kit.ts';
+import { editForm, removal } from './forms.ts';
+import { type After, at, call, showConsole } from './kit.ts';
 
 export const PROFILE: Control[] = [
   { name: 'username', label: 'User name' },
   { name: 'name', label: 'Name' },
   { name: 'email', label: 'Email' },
-  { name: 'email_verified', label: 'I vouch that this email is theirs', kind: 'flag' },
+  {
+    name: 'email_verified',
+    label: 'I vouch that this email is theirs',
+    kind: 'flag',
+    hint: 'A new email starts unconfirmed, unless you tick this anew.',
+  },
   {
     name: 'roles',
     label: 'Roles',

@@ -1,26 +1,11 @@
-import { listRoles } from '../../admin/roles.ts';
 import { endAllSignIns, endSignIn } from '../../admin/sign-ins.ts';
 import { addUser, listUsers, removeUser, updateUser } from '../../admin/users.ts';
 import type { Visit } from '../visit.ts';
 import { type Control, readControls } from '../workspace/controls.ts';
 import { hint, link, linkButton, table } from '../workspace/display.ts';
-import {
-  type After,
-  at,
-  call,
-  type ConsoleRoutes,
-  demandConfirmation,
-  editForm,
-  filledIn,
-  goTo,
-  pager,
-  paramsOf,
-  readJson,
-  searchForm,
-  searchOf,
-  showConsole,
-  textOf,
-} from './kit.ts';
+import { changesIn, demandConfirmation, editForm, filledIn, readEdit, readJson, textOf } from './forms.ts';
+import { type After, at, call, type ConsoleRoutes, goTo, paramsOf, showConsole } from './kit.ts';
+import { pager, searchForm, searchOf } from './lists.ts';
 import { PASSWORD, PROFILE, showUser, userBadges } from './user.ts';
 
 const NEW_USER: Control[] = [
@@ -31,6 +16,11 @@ const NEW_USER: Control[] = [
     kind: 'password',
     hint: 'Without one, the user chooses theirs through "Forgot your password?".',
   },
+];
+
+const SEARCH: Control[] = [
+  { name: 'q', label: 'Start of a user name or email' },
+  { name: 'role', label: 'Role' },
 ];
 
 export function addUserPages(routes: ConsoleRoutes): void {
@@ -56,8 +46,14 @@ export function addUserPages(routes: ConsoleRoutes): void {
   routes.form(
     '/users/:id',
     showUser,
-    (visit, typed) => update(visit, { ...typed, claims: readJson('claims', typed.claims) }),
-    (fields) => readControls(PROFILE, fields),
+    (visit, typed) => {
+      const { claims, ...changes } = changesIn(typed);
+      return update(visit, {
+        ...changes,
+        ...(claims !== undefined && { claims: readJson('claims', claims) }),
+      });
+    },
+    readEdit(PROFILE),
   );
   routes.form(
     '/users/:id/password',
@@ -87,13 +83,7 @@ async function showUsers(visit: Visit): Promise<void> {
     });
     return;
   }
-  const roles = await call(visit, listRoles, { query: { limit: 200 } });
-  const choices = roles.items.map(({ name, users }) => ({ value: name, label: `${name} (${users})` }));
-  const search: Control[] = [
-    { name: 'q', label: 'Start of a user name or email' },
-    { name: 'role', label: 'Role', kind: 'select', choices: [{ value: '', label: 'Any' }, ...choices] },
-  ];
-  const { items, next_cursor } = await call(visit, listUsers, { query: searchOf(visit, search) });
+  const { items, next_cursor } = await call(visit, listUsers, { query: searchOf(visit, SEARCH) });
   const rows = items.map((user) => [
     [link(user.username, visit.url(at('users', user.id))), user.name && hint(user.name)],
     user.email,
@@ -103,9 +93,9 @@ async function showUsers(visit: Visit): Promise<void> {
   showConsole(visit, {
     title: 'Users',
     body: [
-      searchForm(visit, search, linkButton('Add a user', visit.url(at('new-user')), 'primary')),
+      searchForm(visit, SEARCH, linkButton('Add a user', visit.url(at('new-user')), 'primary')),
       table(['User', 'Email', 'Roles', 'State'], rows, 'No user fits.'),
-      pager(visit, at('users'), search, next_cursor),
+      pager(visit, at('users'), SEARCH, next_cursor),
     ],
   });
 }

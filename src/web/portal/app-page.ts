@@ -11,6 +11,7 @@ import type { Policy } from '../../settings/policy.ts';
 import { DAY, HOUR } from '../../time.ts';
 import { nameOf } from '../journey.ts';
 import { type Fault, form, hidden, submit } from '../views/parts.ts';
+import { PAGES } from '../site.ts';
 import { actionButton, type Control, controls } from '../workspace/controls.ts';
 import {
   buttons,
@@ -63,7 +64,7 @@ export async function showApp(owner: Owner, outcome: Outcome = {}): Promise<void
     failures.length > 0 ? [failed, snippets] : [snippets, failed],
     !isSuspended(app) && [usesSecret(app) && secretSection(owner, outcome), endSection(owner)],
   ];
-  showPortal(visit, { title: nameOf(app), fault, body }, done);
+  showPortal(visit, { title: nameOf(app), under: PAGES.developers, fault, body }, done);
 }
 
 const whyDisabled = (app: Client): string =>

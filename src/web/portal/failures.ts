@@ -50,7 +50,9 @@ export function createRecorder(site: Site): (ctx: Context, refusal: Refusal) => 
     const client_id = endpoint && (await claimedClient(site, ctx, endpoint));
     if (!endpoint || !client_id || client_id.length > 128 || !CLIENT_ID.test(client_id)) return;
 
-    const failure = { client_id, endpoint, error: refusal.error, last_at: new Date(site.clock()) };
+    // Which of the two it was would tell the developer whether a visitor is signed in.
+    const error = refusal.error.replace(/^(login|consent)_required$/, 'interaction_required');
+    const failure = { client_id, endpoint, error, last_at: new Date(site.clock()) };
     // The request has just looked in vain. The store tells a disabled app from one that does not exist.
     const app = refusal.detail === 'client not found' ? undefined : await site.findClient(client_id);
     if (!app) note({ ...failure, cause: 'disabled' }, 'unknown');

@@ -39,7 +39,7 @@ export function addPortalRoutes(router: Router, { page, form }: Pages): void {
 }
 
 /** The portal's look at each reply: it notes refusals, without holding them up, and takes the answers to its tests. */
-export function recordFailures(site: Site): Middleware {
+export function watchForPortal(site: Site): Middleware {
   const record = createRecorder(site);
   return async (ctx, next) => {
     await next();

@@ -2,6 +2,7 @@ import Bowser from 'bowser';
 import { html } from 'htm/preact';
 import type { ComponentChildren } from 'preact';
 import { ADMIN_ROLE } from '../../apis/admin-api.ts';
+import { mayDevelop } from '../../portal/apps.ts';
 import type { Overview } from '../../self-service/sign-ins.ts';
 import type { Translator } from '../../messages/catalogue.ts';
 import { nameOf } from '../journey.ts';
@@ -67,7 +68,7 @@ export async function showAccount(
       html`<p class="hint">${t('common.signed_in_as', { user: loginOf(account) })}</p>`,
       notice(visit),
       backToApp(visit),
-      workspaces(visit, account.roles),
+      workspaces(visit, user),
       own &&
         section(
           t('account.profile'),
@@ -98,12 +99,10 @@ export async function showAccount(
   });
 }
 
-function workspaces(visit: Visit, roles: string[]): ComponentChildren {
-  const isAdministrator = roles.includes(ADMIN_ROLE);
-  const isDeveloper =
-    isAdministrator || roles.includes('developer') || visit.settings.client_registration === 'open';
+function workspaces(visit: Visit, { account }: SignedIn): ComponentChildren {
+  const isAdministrator = account.roles.includes(ADMIN_ROLE);
   return (
-    isDeveloper &&
+    mayDevelop(account, visit.settings) &&
     html`<div class="buttons">
       ${isAdministrator && linkButton(visit.t('account.console'), visit.url(PAGES.admin))}${linkButton(visit.t('account.portal'), visit.url(PAGES.developers))}
     </div>`

@@ -43,7 +43,7 @@ export function showWorkspace(visit: Visit, { name, menu }: Workspace, page: Wor
 }
 
 const summary = ({ field, text }: Fault): string =>
-  `Nothing was changed. ${field === undefined ? sentence(text) : `${field}: ${text}`}`;
+  `Nothing was changed. ${field === undefined || /^[A-Z]/.test(text) ? sentence(text) : `${field}: ${text}`}`;
 
 export const sentence = (text: string): string =>
   text.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase());
