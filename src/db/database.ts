@@ -28,6 +28,8 @@ export interface Transaction extends Sql {
 
 export interface Database extends Sql {
   transaction<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result>;
+  /** The pool's connections, and how many callers are waiting for one. */
+  usage(): { open: number; idle: number; waiting: number; max: number };
   close(): Promise<void>;
 }
 
@@ -96,6 +98,13 @@ export function openDatabase(settings: ConnectionSettings, connections: number):
         throw error;
       }
     },
+
+    usage: () => ({
+      open: pool.totalCount,
+      idle: pool.idleCount,
+      waiting: pool.waitingCount,
+      max: connections,
+    }),
 
     close: () => pool.end(),
   };
