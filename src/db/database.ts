@@ -1,13 +1,18 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
 import { errorMessage, UnavailableError } from '../errors.ts';
+import {
+  CONNECT_TIMEOUT_MS,
+  type ConnectionSettings,
+  createPool,
+  ownsSession,
+  SILENCE_MS,
+  STATEMENT_TIMEOUT_MS,
+} from './pool.ts';
 
-const CONNECT_TIMEOUT_MS = 3000;
-// The server gives up on a statement first, so that one we have answered with 503 cannot commit later.
-const STATEMENT_TIMEOUT_MS = 4000;
+export type { ConnectionSettings };
+
 const PATIENT_TIMEOUT_MS = 120_000;
-/** How much longer we wait for a server that has stopped answering. */
-const SILENCE_MS = 1000;
 
 export interface Statement {
   text: string;
@@ -33,10 +38,7 @@ export interface Database extends Sql {
   close(): Promise<void>;
 }
 
-/** Asked for each new connection, since the embedded server can come back on another port. */
-export type ConnectionSettings = () => pg.ClientConfig;
-
-/** For a statement on a request's path: each connection parses and plans it once. */
+/** For a statement on a request's path: each direct connection parses and plans it once. */
 export function prepared(text: string): Statement {
   return { text, name: `grantwell_${createHash('sha256').update(text).digest('hex').slice(0, 16)}` };
 }
@@ -46,57 +48,41 @@ export function patient(text: string): Statement {
   return { text, query_timeout: PATIENT_TIMEOUT_MS + SILENCE_MS };
 }
 
+// A pooler holds this back until it has a server for us, so it is part of the wait for a connection.
+const BEGIN_POOLED = {
+  text: `begin; set local statement_timeout = ${STATEMENT_TIMEOUT_MS}`,
+  query_timeout: CONNECT_TIMEOUT_MS,
+};
+// Without the added limit, a replica that froze before its commit would keep the statement's locks.
+const BEGIN_POOLED_STATEMENT = {
+  ...BEGIN_POOLED,
+  text: `${BEGIN_POOLED.text}; set local idle_in_transaction_session_timeout = ${STATEMENT_TIMEOUT_MS}`,
+};
+
 export function openDatabase(settings: ConnectionSettings, connections: number): Database {
-  class Client extends pg.Client {
-    constructor() {
-      super({
-        application_name: 'grantwell',
-        keepAlive: true,
-        connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-        query_timeout: STATEMENT_TIMEOUT_MS + SILENCE_MS,
-        ...settings(),
-      });
-      // A lost connection fails the query that is using it. Unheard, the event would end the process too.
-      this.on('error', () => undefined);
-    }
-  }
-  const pool = new pg.Pool({
-    Client,
-    max: connections,
-    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-    idleTimeoutMillis: 60_000,
-    // Set after connecting, since connection poolers refuse it as a start-up parameter.
-    verify(client, done) {
-      client.query(`set statement_timeout = ${STATEMENT_TIMEOUT_MS}`, (error?: Error) => {
-        done(error);
-      });
-    },
-  });
-  pool.on('error', () => undefined);
+  const pool = createPool(settings, connections);
 
   return {
-    query: queryOn(pool),
+    async query<Row extends object>(statement: string | Statement, values?: unknown[]) {
+      const client = await pool.connect().catch(classify);
+      // Sent on its own, a statement could wait in a pooler's queue and commit long after we had given up.
+      if (!ownsSession(client))
+        return transact(client, BEGIN_POOLED_STATEMENT, (run) => run<Row>(statement, values));
+      try {
+        const rows = await queryOn(client)<Row>(statement, values);
+        client.release();
+        return rows;
+      } catch (error) {
+        client.release(true);
+        throw error;
+      }
+    },
 
     async transaction(work) {
       const client = await pool.connect().catch(classify);
-      const tx = transactionOn(queryOn(client));
-      try {
-        await tx.query('begin');
-        const result = await work(tx);
-        await tx.query('commit');
-        client.release();
-        return result;
-      } catch (error) {
-        // Closing a connection rolls back as well, and does not wait on a server that has stopped answering.
-        const clean =
-          !(error instanceof UnavailableError) &&
-          (await tx.query('rollback').then(
-            () => true,
-            () => false,
-          ));
-        client.release(!clean);
-        throw error;
-      }
+      return transact(client, ownsSession(client) ? 'begin' : BEGIN_POOLED, (run) =>
+        work(transactionOn(run)),
+      );
     },
 
     usage: () => ({
@@ -110,10 +96,39 @@ export function openDatabase(settings: ConnectionSettings, connections: number):
   };
 }
 
-function queryOn(connection: pg.Pool | pg.PoolClient): Sql['query'] {
+/** Runs `work` in a transaction, and gives the connection back. */
+async function transact<Result>(
+  client: pg.PoolClient,
+  begin: string | Statement,
+  work: (run: Sql['query']) => Promise<Result>,
+): Promise<Result> {
+  const run = queryOn(client);
+  try {
+    await run(begin);
+    const result = await work(run);
+    await run('commit');
+    client.release();
+    return result;
+  } catch (error) {
+    // Closing a connection rolls back as well, and does not wait on a server that has stopped answering.
+    const clean =
+      !(error instanceof UnavailableError) &&
+      (await run('rollback').then(
+        () => true,
+        () => false,
+      ));
+    client.release(!clean);
+    throw error;
+  }
+}
+
+function queryOn(client: pg.PoolClient): Sql['query'] {
   return async <Row extends object>(statement: string | Statement, values?: unknown[]) => {
-    const config = typeof statement === 'string' ? { text: statement, values } : { ...statement, values };
-    const { rows } = await connection.query(config).catch(classify);
+    const config =
+      typeof statement === 'string'
+        ? { text: statement, values }
+        : { ...statement, name: ownsSession(client) ? statement.name : undefined, values };
+    const { rows } = await client.query(config).catch(classify);
     return rows as Row[];
   };
 }
