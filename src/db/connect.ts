@@ -1,10 +1,11 @@
 import pg from 'pg';
 import type { Config } from '../config.ts';
-import { errorMessage, OperatorError, UnavailableError } from '../errors.ts';
+import { errorCode, errorMessage, OperatorError, UnavailableError } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { type ConnectionSettings, type Database, only, openDatabase, type Sql } from './database.ts';
 import { joinEmbeddedServer } from './embedded/server.ts';
 import { migrate } from './migrator.ts';
+import { tlsAdvice, withExplicitTls } from './tls.ts';
 
 const POOL_SIZE = 10;
 
@@ -21,7 +22,7 @@ export interface Storage {
 export async function openStorage(config: Config, log: Logger): Promise<Storage> {
   const { databaseUrl } = config;
   const server = databaseUrl
-    ? { settings: () => ({ connectionString: databaseUrl }), leave: () => Promise.resolve() }
+    ? { settings: () => ({ connectionString: withExplicitTls(databaseUrl) }), leave: () => Promise.resolve() }
     : await joinEmbeddedServer(config.dataDir, log);
   const where = describe(server.settings);
   const db = openDatabase(server.settings, POOL_SIZE);
@@ -45,9 +46,10 @@ function describe(settings: ConnectionSettings): string {
     const { host, port } = new pg.Client(settings());
     return `${host}:${port}`;
   } catch (error) {
-    throw new OperatorError(
-      `DATABASE_URL cannot be used (${errorMessage(error)}). Percent-encode any / # ? or % in its password`,
-    );
+    const advice = ['ENOENT', 'EACCES', 'EISDIR'].includes(errorCode(error) ?? '')
+      ? 'Check its sslrootcert, sslcert and sslkey'
+      : 'Percent-encode any / # ? or % in its password';
+    throw new OperatorError(`DATABASE_URL cannot be used (${errorMessage(error)}). ${advice}`);
   }
 }
 
@@ -57,8 +59,11 @@ async function checkServer(db: Sql, where: string): Promise<void> {
       `select current_setting('server_version_num')::int as version, current_setting('server_encoding') as encoding`,
     )
     .catch((error: unknown) => {
-      const reason = errorMessage(error instanceof UnavailableError ? error.cause : error);
-      throw new OperatorError(`cannot connect to the database at ${where} (${reason}). Check DATABASE_URL`);
+      const cause = error instanceof UnavailableError ? error.cause : error;
+      const advice = tlsAdvice(cause) ?? 'Check DATABASE_URL';
+      throw new OperatorError(
+        `cannot connect to the database at ${where} (${errorMessage(cause)}). ${advice}`,
+      );
     });
   const { version, encoding } = only(rows);
   if (version < 150000) throw new OperatorError(`the database at ${where} is older than PostgreSQL 15`);
