@@ -163,6 +163,14 @@ test('a write that we gave up on never commits', { concurrency: true }, async (t
   await Promise.all([queued, blocked]);
 });
 
+test('a pooled statement runs under both time limits, also after one that failed', async () => {
+  const db = open(pooled('spare'));
+  await assert.rejects(db.query('select 1 / 0'), { code: '22012' });
+  assert.deepEqual(await db.query(prepared(SESSION_STATE)), [
+    { timeout: '4s', idle: '4s', prepared: 0, locks: 0 },
+  ]);
+});
+
 test('a direct connection keeps its prepared statements and its time limit', async () => {
   const db = open(direct);
   await db.query(MARK, ['direct']);
