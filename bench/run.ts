@@ -1,10 +1,13 @@
-// Runs every file in parts/, or those that are named. A part exports `title` and `run({ postgres })`.
+// Runs every file in parts/, or those that are named. A part exports `title` and `run({ postgres })`,
+// and `onlyWhenNamed` if it is too long for a run of them all.
 //
 //   npm run bench [-- NAME...]
 //
 //   BENCH_DATABASE_URL   a PostgreSQL in which databases may be created; default: an embedded one
 //   BENCH_SECONDS        the length of one round of load; default 2
 //   BENCH_ROUNDS         rounds for each server; default 5
+//   BENCH_SOAK_MINUTES   the length of `soak`; default 10
+//   BENCH_USERS          users in the larger installation of `scale`; default 100000
 //   BENCH_PROFILE_DIR    where each server writes a CPU profile, which slows it
 import { readdirSync } from 'node:fs';
 import { errorMessage } from '../src/errors.ts';
@@ -24,9 +27,10 @@ function chooseParts(names) {
 
 async function runParts(names) {
   const parts = await Promise.all(chooseParts(names).map((name) => import(new URL(`${name}.ts`, PARTS))));
+  const chosen = parts.filter(({ onlyWhenNamed }) => names.length > 0 || !onlyWhenNamed);
   const postgres = await startPostgres();
   console.log(describeMachine(postgres));
-  for (const { title, run } of parts) {
+  for (const { title, run } of chosen) {
     console.log(`\n${title}\n`);
     await scoped(() => run({ postgres }));
   }

@@ -1,13 +1,16 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { parseReply } from './http.ts';
 
 const REPLY_TIMEOUT_MS = 10_000;
+/** At an overloaded server, a request may wait behind a whole queue. */
+export const OVERLOAD_TIMEOUT_MS = 60_000;
 
 /**
  * One keep-alive connection to a server on loopback, for one request at a time. The load shares its cores
  * with the servers, so this is a bare socket that knows only as much HTTP as their replies need.
  */
-export async function openConnection({ name, url }) {
+export async function openConnection({ name, url }, timeoutMs = REPLY_TIMEOUT_MS) {
   const socket = connect({ host: '127.0.0.1', port: Number(new URL(url).port), noDelay: true });
   await once(socket, 'connect');
 
@@ -16,24 +19,24 @@ export async function openConnection({ name, url }) {
   const fail = (problem) => waiting?.reject(new Error(`${name} ${problem}`));
 
   // In latin1 a character is a byte, which is what Content-Length counts.
-  socket.setEncoding('latin1').setTimeout(REPLY_TIMEOUT_MS);
+  socket.setEncoding('latin1').setTimeout(timeoutMs);
   socket.on('timeout', () => fail('did not answer in time'));
   socket.on('error', (error) => fail(`broke the connection: ${error.message}`));
   socket.on('close', () => fail('closed the connection'));
   socket.on('data', (chunk) => {
     received += chunk;
-    const headEnd = received.indexOf('\r\n\r\n');
-    if (headEnd < 0) return;
-    const length = /\r\ncontent-length: *(\d+)/i.exec(received.slice(0, headEnd))?.[1];
-    if (length === undefined) return fail('sent a reply without Content-Length');
-    const body = received.slice(headEnd + 4);
-    if (body.length < Number(length)) return;
-    waiting?.resolve({ status: Number(received.slice(9, 12)), body, ms: performance.now() - waiting.sentAt });
-    received = '';
+    try {
+      const reply = parseReply(received);
+      if (!reply) return;
+      received = '';
+      waiting?.resolve({ ...reply, ms: performance.now() - waiting.sentAt });
+    } catch (error) {
+      fail(error.message);
+    }
   });
 
   return {
-    /** Sends a whole request, and gives `status`, `body` as text, and the `ms` that it took. */
+    /** Sends a whole request, and gives `status`, `head` and `body` as text, and the `ms` that it took. */
     send: (request) =>
       new Promise((resolve, reject) => {
         waiting = { resolve, reject, sentAt: performance.now() };

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { createLocalJWKSet, jwtVerify } from 'jose';
-import { API, API_SCOPE, CLIENT } from '../servers/workload.ts';
+import { API, API_SCOPE, CLIENT } from '../servers/workload.js';
 
 /** A signature by a 2048-bit RSA key has 342 characters. */
 const JWT = /^eyJ[\w-]+\.eyJ[\w-]+\.[\w-]{342}$/;
@@ -10,11 +10,19 @@ export const isJwt = (value) => typeof value === 'string' && JWT.test(value);
 /** The JSON of a reply that must have this status. */
 export function expectReply({ status, body }, expected = 200) {
   if (status !== expected) throw new Error(`a reply had the status ${status}, not ${expected}: ${body}`);
-  return JSON.parse(body);
+  return body === '' ? {} : JSON.parse(body);
+}
+
+/** The seconds that a 503 must name. */
+export function expectRetryAfter({ head }) {
+  const seconds = /\r\nretry-after: *(\d+)(\r|$)/i.exec(head)?.[1];
+  assert.ok(seconds, 'a 503 has no Retry-After');
+  return Number(seconds);
 }
 
 /** Checks the tokens in the bodies of replies as an API and a client would. Too slow to do under load. */
 export async function verifyTokens({ url, paths }, bodies) {
+  if (bodies.length === 0) return;
   const published = await fetch(url + paths.jwks, { signal: AbortSignal.timeout(10_000) });
   const keys = createLocalJWKSet(await published.json());
   const rules = { issuer: url, algorithms: ['RS256'] };

@@ -1,10 +1,10 @@
 // A scenario makes callers. Each has one connection, gives its next `request`, and is shown the reply's
 // body by `accept`, which throws if it is not what that caller was due.
 import assert from 'node:assert/strict';
-import { PASSWORD, USERNAMES } from '../servers/workload.ts';
+import { PASSWORD, USERNAMES } from '../servers/workload.js';
 import { openConnection } from './connection.ts';
 import { expectReply, isJwt } from './replies.ts';
-import { clientTokenRequest, refreshRequest, signInRequest } from './requests.ts';
+import { clientTokenRequest, formRequest, getRequest, refreshRequest, signInRequest } from './requests.ts';
 
 export function clientCredentials(server) {
   const request = clientTokenRequest(server);
@@ -19,6 +19,14 @@ export function clientCredentials(server) {
   };
 }
 
+/** Gives the new refresh token. */
+export function expectUserTokens({ access_token, id_token, refresh_token }, used = undefined) {
+  assert.ok(isJwt(access_token), 'a reply has no JWT access token');
+  assert.ok(isJwt(id_token), 'a reply has no ID token');
+  assert.ok(refresh_token && refresh_token !== used, 'a reply has no new refresh token');
+  return refresh_token;
+}
+
 /** Signs in once, then follows its own chain of refresh tokens. */
 export async function refresh(server, index) {
   using connection = await openConnection(server);
@@ -26,11 +34,48 @@ export async function refresh(server, index) {
   let current = expectReply(await connection.send(signIn)).refresh_token;
   return {
     request: () => refreshRequest(server, current),
-    accept({ access_token, id_token, refresh_token }) {
-      assert.ok(isJwt(access_token), 'a reply has no JWT access token');
-      assert.ok(isJwt(id_token), 'a reply has no ID token');
-      assert.ok(refresh_token && refresh_token !== current, 'a reply has no new refresh token');
-      current = refresh_token;
+    accept(body) {
+      current = expectUserTokens(body, current);
     },
+  };
+}
+
+export function password(server, index) {
+  const request = signInRequest(server, USERNAMES[index % USERNAMES.length], PASSWORD);
+  return { request: () => request, accept: expectUserTokens };
+}
+
+export function discovery(server) {
+  const request = getRequest(server, server.paths.openidConfiguration);
+  return {
+    request: () => request,
+    accept: ({ issuer }) => assert.equal(issuer, server.url, 'discovery names another issuer'),
+  };
+}
+
+/** One family after another, each from its sign-in to its revocation. */
+export function wholeFamily(server, index) {
+  const { paths } = server;
+  let tokens;
+  const signIn = password(server, index);
+  const introspect = (active) => ({
+    request: () => formRequest(server, paths.introspection, { token: tokens.refresh_token }),
+    accept: (body) => assert.equal(body.active, active, 'introspection is wrong about a token'),
+  });
+  const steps = [
+    { request: signIn.request, accept: (body) => signIn.accept((tokens = body)) },
+    {
+      request: () => getRequest(server, paths.userinfo, { Authorization: `Bearer ${tokens.access_token}` }),
+      accept: ({ sub }) => assert.ok(sub, 'userinfo names no user'),
+    },
+    introspect(true),
+    // The step after it shows whether it worked.
+    { request: () => formRequest(server, paths.revocation, { token: tokens.refresh_token }), accept() {} },
+    introspect(false),
+  ];
+  let done = 0;
+  return {
+    request: () => steps[done % steps.length].request(),
+    accept: (body) => steps[done++ % steps.length].accept(body),
   };
 }

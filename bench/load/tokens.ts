@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { CLIENT } from '../servers/workload.ts';
+import { CLIENT } from '../servers/workload.js';
 import { openConnection } from './connection.ts';
 import { expectReply } from './replies.ts';
 import { basic, clientTokenRequest } from './requests.ts';

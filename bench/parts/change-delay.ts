@@ -3,7 +3,7 @@ import { openConnection } from '../load/connection.ts';
 import { expectReply } from '../load/replies.ts';
 import { basic, clientTokenRequest } from '../load/requests.ts';
 import { startGrantwell } from '../servers/grantwell.ts';
-import { CLIENT } from '../servers/workload.ts';
+import { CLIENT } from '../servers/workload.js';
 import { measureDelays } from '../support/delay.ts';
 import { median } from '../support/statistics.ts';
 import { milliseconds, printTable } from '../support/table.ts';

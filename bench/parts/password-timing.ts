@@ -3,7 +3,7 @@ import { openConnection } from '../load/connection.ts';
 import { expectReply } from '../load/replies.ts';
 import { signInRequest } from '../load/requests.ts';
 import { startGrantwell } from '../servers/grantwell.ts';
-import { PASSWORD, USERNAMES } from '../servers/workload.ts';
+import { PASSWORD, USERNAMES } from '../servers/workload.js';
 import { inTurn, median, quantile } from '../support/statistics.ts';
 import { milliseconds, printTable, ratio } from '../support/table.ts';
 

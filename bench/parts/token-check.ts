@@ -6,7 +6,7 @@ import { auth } from 'express-oauth2-jwt-bearer';
 import { protect } from '../../src/resource-server/express.ts';
 import { isRevoked, issueTokens, revoke } from '../load/tokens.ts';
 import { startGrantwell } from '../servers/grantwell.ts';
-import { API } from '../servers/workload.ts';
+import { API } from '../servers/workload.js';
 import { timeUntil } from '../support/delay.ts';
 import { ROUNDS } from '../support/options.ts';
 import { inTurn, median } from '../support/statistics.ts';

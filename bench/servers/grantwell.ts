@@ -5,6 +5,7 @@ import { openCore } from '../../src/core.ts';
 import { PATHS } from '../../src/oidc/paths.ts';
 import { randomSecret } from '../../src/secret-file.ts';
 import { acquire, tempFolder } from '../support/cleanup.ts';
+import { buildGrantwell } from '../support/prepare.ts';
 import { startProcess } from '../support/process.ts';
 import {
   ACCESS_TOKEN_TTL,
@@ -15,9 +16,9 @@ import {
   PASSWORD,
   USER_SCOPE,
   USERNAMES,
-} from './workload.ts';
+} from './workload.js';
 
-const CLI = new URL('../../src/cli/main.ts', import.meta.url);
+const CLI = new URL('../../dist/src/cli/main.js', import.meta.url);
 
 const SETUP = {
   apis: [{ id: API, name: 'Notes', access_token_ttl: `${ACCESS_TOKEN_TTL}s`, scopes: [{ name: API_SCOPE }] }],
@@ -33,22 +34,31 @@ const SETUP = {
   users: USERNAMES.map((username) => ({ username, password: PASSWORD })),
 };
 
-/** Runs `grantwell serve --apply` on a new database, with the default settings but for those in `env`. */
-export async function startGrantwell(postgres, env = {}) {
+/** Runs the compiled `grantwell serve`, as an installed package does. */
+export async function serve(env, args = [], name = 'Grantwell') {
+  return {
+    ...(await startProcess(name, CLI, { args: ['serve', ...args], env: { PORT: '0', ...env } })),
+    paths: PATHS,
+  };
+}
+
+/** The first start of an installation. It applies the workload's setup, with the `clients` and `settings` given. */
+export async function install(env, { clients = [], settings = undefined } = {}) {
+  buildGrantwell();
+  const setupFile = join(await tempFolder(), 'setup.json');
+  writeFileSync(setupFile, JSON.stringify({ ...SETUP, settings, clients: [...SETUP.clients, ...clients] }));
+  return serve(env, ['--apply', setupFile]);
+}
+
+/** Serves a new database, with the default settings but for those in `env` and `setup`. */
+export async function startGrantwell(postgres, env = {}, setup = {}) {
   const databaseUrl = await postgres.createDatabase();
   const masterKey = randomSecret();
-  const setupFile = join(await tempFolder(), 'setup.json');
-  writeFileSync(setupFile, JSON.stringify(SETUP));
-
-  const deployment = { PORT: '0', DATABASE_URL: databaseUrl, GRANTWELL_MASTER_KEY: masterKey, ...env };
-  const server = await startProcess('Grantwell', CLI, {
-    args: ['serve', '--apply', setupFile],
-    env: deployment,
-  });
+  const deployment = { DATABASE_URL: databaseUrl, GRANTWELL_MASTER_KEY: masterKey, ...env };
+  const server = await install(deployment, setup);
 
   return {
     ...server,
-    paths: PATHS,
     databaseUrl,
     /** The concepts on the server's database, in this process, as a command has them. */
     openCore: () =>
@@ -58,11 +68,8 @@ export async function startGrantwell(postgres, env = {}) {
       ),
     /** Another process with this one's database and issuer. Its `url` is where it listens. */
     async startReplica() {
-      const replica = await startProcess('replica', CLI, {
-        args: ['serve'],
-        env: { ...deployment, GRANTWELL_ISSUER: server.url },
-      });
-      return { ...replica, url: /Listening on (\S+)/.exec(replica.lastOutput())[1], paths: PATHS };
+      const replica = await serve({ ...deployment, GRANTWELL_ISSUER: server.url }, [], 'replica');
+      return { ...replica, url: /Listening on (\S+)/.exec(replica.lastOutput())[1] };
     },
   };
 }

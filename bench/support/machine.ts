@@ -1,7 +1,9 @@
 import { createRequire } from 'node:module';
 import { arch, availableParallelism, cpus, loadavg, totalmem, type } from 'node:os';
 
-const versionOf = (name) => createRequire(import.meta.url)(`${name}/package.json`).version;
+const require = createRequire(import.meta.url);
+const versionOf = (name) => require(`${name}/package.json`).version;
+const peers = require('../package.json').dependencies;
 
 export function describeMachine(postgres) {
   const machine = [
@@ -11,8 +13,9 @@ export function describeMachine(postgres) {
     `load average ${loadavg()[0].toFixed(1)} at the start`,
   ];
   const versions = [
-    `Grantwell ${versionOf('grantwell')}`,
+    `Grantwell ${versionOf('../..')}`,
     `oidc-provider ${versionOf('oidc-provider')}`,
+    `Better Auth ${peers['better-auth']} with its OAuth provider ${peers['@better-auth/oauth-provider']}`,
     `Node ${process.versions.node}`,
     `PostgreSQL ${postgres.version} with durable commits`,
   ];

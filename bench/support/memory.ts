@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { mean } from './statistics.ts';
 
 const SAMPLE_INTERVAL_MS = 250;
 
@@ -16,13 +17,16 @@ export function residentMemory(pid) {
   }
 }
 
-/** Adds `peakRss` to what `work` gives. Sampled, as the kernel's own high-water mark includes the start. */
+/** Adds `peakRss` and `meanRss` to what `work` gives. Sampled, as the kernel's own high-water mark includes the start. */
 export async function withPeakMemory(pid, work) {
-  let peak = 0;
-  const sample = () => (peak = Math.max(peak, residentMemory(pid) || 0));
+  const samples = [];
+  const sample = () => samples.push(residentMemory(pid));
   const timer = setInterval(sample, SAMPLE_INTERVAL_MS);
   try {
-    return { ...(await work()), peakRss: sample() || NaN };
+    const result = await work();
+    sample();
+    const known = samples.filter((bytes) => bytes > 0);
+    return { ...result, peakRss: Math.max(0, ...known) || NaN, meanRss: mean(known) };
   } finally {
     clearInterval(timer);
   }

@@ -3,10 +3,13 @@ import pg from 'pg';
 import { joinEmbeddedServer } from '../../src/db/embedded/server.ts';
 import { createLogger } from '../../src/log.ts';
 import { acquire, tempFolder } from './cleanup.ts';
+import { familyCpuSeconds } from './cpu.ts';
 
 /** The one PostgreSQL of a run. Each server gets a database of its own in it. */
 export async function startPostgres() {
-  const url = process.env.BENCH_DATABASE_URL || (await startEmbedded());
+  const external = process.env.BENCH_DATABASE_URL;
+  const url = external || (await startEmbedded());
+  const pid = external ? undefined : await readPid(url);
   const [{ version, durable }] = await query(
     url,
     `select split_part(current_setting('server_version'), ' ', 1) as version,
@@ -17,6 +20,8 @@ export async function startPostgres() {
 
   return {
     version,
+    /** NaN for a server that is not this run's own. */
+    cpuSeconds: () => (pid === undefined ? NaN : familyCpuSeconds(pid)),
     /** Gives the URL of an empty database, which is dropped when the scope ends. */
     async createDatabase() {
       const name = `bench_${randomBytes(8).toString('hex')}`;
@@ -39,12 +44,17 @@ async function startEmbedded() {
   return `postgres://${user}:${password}@${host}:${port}/${database}`;
 }
 
+async function readPid(url) {
+  const [{ text }] = await query(url, `select pg_read_file('postmaster.pid') as text`);
+  return parseInt(text);
+}
+
 /** Runs one statement on a connection of its own. */
 export async function query(url, text, values = undefined) {
   const client = new pg.Client({
     connectionString: url,
     connectionTimeoutMillis: 5000,
-    query_timeout: 60_000,
+    query_timeout: 300_000,
   });
   await client.connect();
   try {

@@ -4,8 +4,9 @@ import { fileURLToPath } from 'node:url';
 import { acquire, tempFolder } from './cleanup.ts';
 import { PROFILE_DIR } from './options.ts';
 
-const START_TIMEOUT_MS = 30_000;
-const STOP_TIMEOUT_MS = 5000;
+const START_TIMEOUT_MS = 120_000;
+const STOP_TIMEOUT_MS = 20_000;
+const SETTING = /^(GRANTWELL_|BETTER_AUTH_|(DATABASE_URL|NODE_OPTIONS|DEBUG)$)/;
 const READY = /ready at (http:\S+)\n/;
 
 /** Runs a script until the scope ends, and waits for it to print "ready at URL". */
@@ -13,7 +14,7 @@ export async function startProcess(name, script, { args = [], env = {} } = {}) {
   const profile = PROFILE_DIR ? ['--cpu-prof', `--cpu-prof-dir=${PROFILE_DIR}/${name}`] : [];
   // An empty folder and no inherited settings: a developer's own `.env` must not shape the figures.
   const cwd = await tempFolder();
-  const inherited = Object.entries(process.env).filter(([key]) => !key.startsWith('GRANTWELL_'));
+  const inherited = Object.entries(process.env).filter(([key]) => !SETTING.test(key));
   const child = await acquire(
     () =>
       spawn(process.execPath, [...profile, fileURLToPath(script), ...args], {

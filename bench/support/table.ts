@@ -10,7 +10,9 @@ export function printTable(rows, labels = 1) {
 }
 
 export const whole = (value) => Math.round(value).toLocaleString('en-US');
-export const milliseconds = (value, digits = 1) => `${value.toFixed(digits)} ms`;
+export const milliseconds = (value, digits = 1) =>
+  Number.isNaN(value) ? 'none' : `${value.toFixed(digits)} ms`;
 export const microseconds = (value) => `${value.toFixed(1)} µs`;
 export const megabytes = (bytes) => (Number.isNaN(bytes) ? 'unknown' : `${whole(bytes / 1e6)} MB`);
 export const ratio = (value, base) => `${(value / base).toFixed(2)}x`;
+export const percent = (value, base) => `${Math.round((100 * value) / base)}%`;

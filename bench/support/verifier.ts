@@ -1,5 +1,5 @@
 import { createVerifier } from '../../src/resource-server/index.ts';
-import { API } from '../servers/workload.ts';
+import { API } from '../servers/workload.js';
 import { acquire } from './cleanup.ts';
 
 /** A verifier for the workload's API, with the default settings, until the scope ends. */

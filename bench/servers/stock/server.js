@@ -1,13 +1,11 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import knex from 'knex';
 import Provider from 'oidc-provider';
-import { listen } from '../listen.ts';
-import { ACCESS_TOKEN_TTL, API, API_SCOPE, CLIENT, GRANT_TYPES } from '../workload.ts';
-import { createAdapter, createTable } from './adapter.ts';
-import { registerPasswordGrant } from './password-grant.ts';
+import { listen } from '../listen.js';
+import { ACCESS_TOKEN_TTL, API, API_SCOPE, CLIENT, GRANT_TYPES, POOL_SIZE } from '../workload.js';
+import { createAdapter, createTable } from './adapter.js';
+import { registerPasswordGrant } from './password-grant.js';
 
-/** As in src/db/connect.ts. */
-const POOL_SIZE = 10;
 const DAY = 86_400;
 
 const db = knex({ client: 'pg', connection: process.env.DATABASE_URL, pool: { min: 0, max: POOL_SIZE } });

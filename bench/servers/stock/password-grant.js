@@ -1,5 +1,5 @@
 import { errors } from 'oidc-provider';
-import { API, API_SCOPE, PASSWORD, USER_SCOPE } from '../workload.ts';
+import { API, API_SCOPE, PASSWORD, USER_SCOPE } from '../workload.js';
 
 /** Never measured. It only stores what a sign-in would, so that there is a refresh token to start from. */
 export function registerPasswordGrant(provider) {

@@ -9,3 +9,8 @@ export const GRANT_TYPES = ['client_credentials', 'password', 'refresh_token'];
 export const CLIENT = { id: 'bench', secret: 'a-client-secret-for-the-benchmark-only' };
 export const PASSWORD = 'a password for the benchmark only';
 export const USERNAMES = Array.from({ length: 8 }, (_, i) => `user-${i}`);
+
+/** As in src/db/connect.ts. */
+export const POOL_SIZE = 10;
+/** Better Auth has no password grant, and takes only a URI as the name of an added one. */
+export const SIGN_IN_GRANT = 'urn:example:sign-in';
