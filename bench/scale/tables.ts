@@ -8,6 +8,8 @@ export const DIGEST = 'sha256(uuid_send(gen_random_uuid()))';
 const USERS_PER_APP = 20;
 
 const statements = (apps) => [
+  // A superuser may skip the checks of foreign keys, which would run once for each row.
+  `do $$ begin set local session_replication_role = replica; exception when insufficient_privilege then null; end $$`,
   `create temporary table members as
    select id, n, 'app-' || n % ${apps} as app, gen_random_uuid() as session
      from (select id, row_number() over () as n from grantwell.users where username like 'member-%') numbered`,

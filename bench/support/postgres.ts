@@ -54,7 +54,7 @@ export async function query(url, text, values = undefined) {
   const client = new pg.Client({
     connectionString: url,
     connectionTimeoutMillis: 5000,
-    query_timeout: 300_000,
+    query_timeout: 900_000,
   });
   await client.connect();
   try {
