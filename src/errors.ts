@@ -42,6 +42,9 @@ export class UnavailableError extends OperatorError {
   override name = 'UnavailableError';
 }
 
+/** Work that was turned away because too much is waiting. */
+export class OverloadError extends UnavailableError {}
+
 export type OAuthErrorCode =
   | 'invalid_request'
   | 'invalid_client'

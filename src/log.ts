@@ -1,5 +1,5 @@
 import { destination, type DestinationStream, pino } from 'pino';
-import { errorCode, errorMessage } from './errors.ts';
+import { errorCode, errorMessage, OverloadError, type UnavailableError } from './errors.ts';
 
 type LogMethod = (fields: object, message: string) => void;
 
@@ -42,6 +42,17 @@ const forTerminal: DestinationStream = {
     );
   },
 };
+
+const overloadLoggedAt = new WeakMap<Logger, number>();
+
+/** A flood gets one line a second. */
+export function logUnavailable(log: Logger, error: UnavailableError, message: string): void {
+  if (error instanceof OverloadError) {
+    if (performance.now() < (overloadLoggedAt.get(log) ?? -Infinity) + 1000) return;
+    overloadLoggedAt.set(log, performance.now());
+  }
+  log.warn({ error: error.message }, message);
+}
 
 /** What may be logged of an error. Its other properties can hold a request body or a database row. */
 export function loggable(error: unknown): { error: string; code?: string; stack?: string } {

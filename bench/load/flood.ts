@@ -4,7 +4,7 @@ import { openConnection, OVERLOAD_TIMEOUT_MS } from './connection.ts';
 import { expectReply, expectRetryAfter } from './replies.ts';
 import { signInRequest } from './requests.ts';
 
-/** About three times what the queue in src/accounts/passwords.ts holds. */
+/** About six times what src/accounts/authenticate.ts admits. */
 export const FLOOD_CONNECTIONS = 800;
 const FILL_TIMEOUT_MS = 20_000;
 

@@ -1,6 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { auditAlone } from '../audit/audit-store.ts';
 import type { Sql } from '../db/database.ts';
-import { OAuthError, UnavailableError } from '../errors.ts';
+import { OAuthError, OverloadError } from '../errors.ts';
 import type { Account } from '../host.ts';
 import { MAX_TYPED_LENGTH } from './passwords.ts';
 import type { Throttle } from './throttle.ts';
@@ -38,13 +39,18 @@ export const wrongCredentials = (detail: string): OAuthError =>
 
 /** About a second's work for two cores. */
 export const MAX_UNDER_WAY = 128;
+/** Refused at once, a flood that ignores `Retry-After` would come straight back, and fill the event loop. */
+const REFUSAL_DELAY_MS = 500;
 
 /** Past the bound it refuses before the first statement, so that a flood costs the database nothing. */
 export function createAuthenticator(sql: Sql, directory: Directory, throttle: Throttle): Authenticate {
   const check = createChecker(sql, directory, throttle);
   let underWay = 0;
   return async (...attempt) => {
-    if (underWay >= MAX_UNDER_WAY) throw new UnavailableError('too many passwords are waiting to be checked');
+    if (underWay >= MAX_UNDER_WAY) {
+      await sleep(REFUSAL_DELAY_MS);
+      throw new OverloadError('too many passwords are waiting to be checked');
+    }
     underWay++;
     return check(...attempt).finally(() => underWay--);
   };

@@ -10,6 +10,7 @@ import { applySetup } from '../setup/apply.ts';
 import { loadSetup } from '../setup/setup-file.ts';
 import { firstAdministratorHint } from './admin.ts';
 import { startDemo } from './demo.ts';
+import { keepHeapSmall } from './heap.ts';
 import { describeOutcomes } from './setup.ts';
 import { stopSignal } from './signals.ts';
 
@@ -49,6 +50,7 @@ async function serve(config: Config, setupFile: string | undefined): Promise<voi
 
     const hint = await firstAdministratorHint(core, issuer);
 
+    keepHeapSmall();
     handler = server.handler;
     for (const request of early.splice(0)) handler(...request);
     // An issuer that was set may be a proxy's, and then says nothing of where the proxy must send requests.

@@ -5,8 +5,8 @@ import { errorCode, OperatorError } from '../errors.ts';
 import { isPlainName } from '../input/parse.ts';
 import { edit } from '../setup/edit.ts';
 import type { ExportOptions } from '../transfer/export.ts';
-import { keepHeapSmall } from '../transfer/heap.ts';
 import type { Reporter, Tally } from '../transfer/import.ts';
+import { keepHeapSmall } from './heap.ts';
 import { oneLine, type Result } from './output.ts';
 import { operator, run, withCore } from './run.ts';
 

@@ -61,21 +61,24 @@ interface Row {
 }
 
 // A row that was restored from another server can have an id that this one has not reached.
-const readWhere = (condition: string) => `
+const readFrom = (rows: string) => `
   select pg_current_snapshot()::text as snapshot, concat((select id from grantwell.epoch), ' ', extract(epoch from pg_postmaster_start_time())) as epoch,
     (select coalesce(json_agg(c order by xid), '[]') from (
        select topic, key, ceil(extract(epoch from keep_until)) as until,
               case when xid < pg_snapshot_xmax(pg_current_snapshot()) then xid::text::bigint else 0 end as xid
-         from grantwell.changes where ${condition}) c) as changes`;
+         from (${rows}) as found) c) as changes`;
 
+// Ranges only. After one transaction has written many rows, an equality would be planned as a scan.
 const READ_NEW = prepared(
-  readWhere(`(xid >= pg_snapshot_xmax($1) and xid < pg_snapshot_xmax(pg_current_snapshot()))
-             or xid = any (array(select pg_snapshot_xip($1)))`),
+  readFrom(`select * from grantwell.changes where xid >= pg_snapshot_xmax($1) and xid < pg_snapshot_xmax(pg_current_snapshot())
+            union all
+            select c.* from pg_snapshot_xip($1) as running,
+                   lateral (select * from grantwell.changes where xid between running and running offset 0) c`),
 );
 const readAfresh = (db: Database): Promise<Row> =>
   db.transaction(async (tx) => {
     await tx.query('insert into grantwell.epoch default values on conflict do nothing');
-    return only(await tx.query<Row>(patient(readWhere(`topic = 'revoked'`))));
+    return only(await tx.query<Row>(patient(readFrom(`select * from grantwell.changes where topic = 'revoked'`))));
   });
 
 function positionOf({ snapshot, epoch }: Row): Position {

@@ -12,15 +12,18 @@ export interface Job {
   run(tx: Transaction, now: Date): Promise<boolean>;
 }
 
-/** A job that deletes a table's rows, a batch at a time. In `expired`, `$1` is the time. */
+/** A job that deletes a table's rows, a batch at a time. `expired` is like `due` in `batchJob`. */
 export function sweep(table: string, expired: string): Job {
   return batchJob(`sweep ${table}`, table, expired, `delete from grantwell.${table}`);
 }
 
-/** A job that runs `action`, a delete or update without its `where`, on a batch of the rows that are `due`. */
+/**
+ * A job that runs `action`, a delete or update without its `where`, on a batch of the rows that are `due`. There,
+ * `$1` is the time, and the first word is an indexed column: with a limit and no order, the planner would scan.
+ */
 export function batchJob(name: string, table: string, due: string, action: string): Job {
   const statement = `${action} where ctid = any (array(
-    select ctid from grantwell.${table} where ${due} limit ${BATCH_SIZE} for update skip locked)) returning 1`;
+    select ctid from grantwell.${table} where ${due} order by ${due.slice(0, due.indexOf(' '))} limit ${BATCH_SIZE} for update skip locked)) returning 1`;
   return { name, run: async (tx, now) => (await tx.query(statement, [now])).length === BATCH_SIZE };
 }
 

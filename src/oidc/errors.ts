@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { OAuthError, UnavailableError } from '../errors.ts';
-import { loggable, type Logger } from '../log.ts';
+import { loggable, type Logger, logUnavailable } from '../log.ts';
 
 /** Answers any error in the JSON of RFC 6749 §5.2. An outage is never made to look like a refusal. */
 export function replyWithError(ctx: Context, error: unknown, log: Logger): void {
@@ -19,7 +19,7 @@ export function replyWithError(ctx: Context, error: unknown, log: Logger): void 
       'temporarily_unavailable',
       'the server cannot answer now; keep your tokens and try again',
     );
-    log.warn({ error: error.message }, 'a request could not be served');
+    logUnavailable(log, error, 'a request could not be served');
   } else {
     ctx.status = 500;
     ctx.body = errorBody('server_error', 'the server failed; its log has the cause');

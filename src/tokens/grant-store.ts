@@ -195,8 +195,9 @@ export const grantJobs = [
   batchJob(
     'erase salts',
     'grants',
-    `successor_salt is not null and rotated_at < $1::timestamptz - make_interval(secs =>
-       (select coalesce((others ->> 'refresh_grace')::int, ${DEFAULT_REFRESH_GRACE}) from grantwell.settings))`,
+    `rotated_at < $1::timestamptz - make_interval(secs =>
+       (select coalesce((others ->> 'refresh_grace')::int, ${DEFAULT_REFRESH_GRACE}) from grantwell.settings))
+       and successor_salt is not null`,
     'update grantwell.grants set successor_salt = null',
   ),
   sweep('refresh_tokens', `expires_at < ${LONG_EXPIRED}`),

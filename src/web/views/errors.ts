@@ -1,7 +1,7 @@
 import { html } from 'htm/preact';
 import type { ComponentChildren } from 'preact';
 import { NotFoundError, OAuthError, UnavailableError } from '../../errors.ts';
-import { loggable } from '../../log.ts';
+import { loggable, logUnavailable } from '../../log.ts';
 import type { MessageKey } from '../../messages/en.ts';
 import { urlOf } from '../../oidc/paths.ts';
 import { RequestGone } from '../../oidc/provider.ts';
@@ -82,7 +82,7 @@ export function showError(visit: Visit, error: unknown): void {
         <p><code lang="en">${error.message.slice(0, 400)}</code></p>`,
     );
   } else if (error instanceof UnavailableError) {
-    site.log.warn({ error: error.message }, 'a page could not be served');
+    logUnavailable(site.log, error, 'a page could not be served');
     ctx.set('Retry-After', '1');
     explain(visit, 503, 'error.unavailable_title', 'error.unavailable');
   } else {
