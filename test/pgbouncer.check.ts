@@ -1,7 +1,9 @@
 // Two replicas and the command line work through Debian's PgBouncer in transaction mode, with no setting for it.
 // Needs the package pgbouncer. Run it with `npm run test:deployment`.
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { openDatabase, prepared } from '../src/db/database.ts';
@@ -131,15 +133,32 @@ test('the replicas leave no setting, prepared statement or lock on the shared co
 });
 
 test('a write that we gave up on never commits', { concurrency: true }, async (t) => {
-  const queued = t.test("when it waited in the pooler's queue", async () => {
-    const db = open(pooled('single'));
-    await db.query('select');
-    const hog = await openTransaction(pooled('single'));
-    await assert.rejects(db.query(MARK, ['queued']), UnavailableError).finally(hog.rollback);
-    // The queue is served in order, so the abandoned write has had its turn by now.
-    await db.query(MARK, ['next']);
-    assert.deepEqual([(await marks('queued')).length, (await marks('next')).length], [0, 1]);
-  });
+  const queued = t.test(
+    "when it waited in the pooler's queue, and the pooler missed our hanging up",
+    async () => {
+      let far;
+      const relay = createServer((near) => {
+        far = connect(port, '127.0.0.1').on('error', () => undefined);
+        near
+          .on('error', () => undefined)
+          .pipe(far, { end: false })
+          .pipe(near);
+      });
+      await once(relay.listen(0, '127.0.0.1'), 'listening');
+      atEnd(() => relay.close());
+      const db = open(Object.assign(new URL(pooled('single')), { port: relay.address().port }).href);
+      await db.query('select');
+
+      const hog = await openTransaction(pooled('single'));
+      await assert.rejects(db.query(MARK, ['queued']), UnavailableError);
+      const received = far.bytesRead;
+      await hog.rollback();
+      // An answer that nobody is waiting for shows that what we had sent has had its turn.
+      await eventually(() => assert.ok(far.bytesRead > received));
+      far.destroy();
+      assert.deepEqual(await marks('queued'), []);
+    },
+  );
 
   const blocked = t.test('when it waited for a lock, alone or in a transaction', async () => {
     const blocker = await openTransaction(direct);

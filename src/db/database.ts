@@ -65,7 +65,7 @@ export function openDatabase(settings: ConnectionSettings, connections: number):
   return {
     async query<Row extends object>(statement: string | Statement, values?: unknown[]) {
       const client = await pool.connect().catch(classify);
-      // Sent on its own, a statement could wait in a pooler's queue and commit long after we had given up.
+      // Sent on its own, it would have no time limit, and could commit from the pooler's queue after we gave up.
       if (!ownsSession(client))
         return transact(client, BEGIN_POOLED_STATEMENT, (run) => run<Row>(statement, values));
       try {
