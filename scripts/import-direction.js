@@ -5,8 +5,9 @@ const SRC = join(import.meta.dirname, '..', 'src');
 
 /** The folders and files of src/, from the top. Each may import only those after it. */
 const LAYERS = [
-  ...['cli', 'index', 'server', 'core', 'web', 'oidc'],
+  ...['cli', 'index', 'server', 'core', 'doctor', 'web', 'oidc'],
   ...[
+    'backup',
     'admin',
     'portal',
     'registration',

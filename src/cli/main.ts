@@ -7,6 +7,7 @@ import { errorCode, errorMessage } from '../errors.ts';
 import { readTextFile } from '../input/text-file.ts';
 import { addAdminCommands } from './admin.ts';
 import { addApiCommands } from './apis.ts';
+import { addBackupCommands } from './backup.ts';
 import { addClientCommands } from './clients.ts';
 import { addKeyCommands } from './keys.ts';
 import { oneLine } from './output.ts';
@@ -36,6 +37,7 @@ for (const add of [
   addApiCommands,
   addKeyCommands,
   addAdminCommands,
+  addBackupCommands,
 ])
   add(program);
 

@@ -12,11 +12,13 @@ import { createSecretFile, randomSecret } from '../secret-file.ts';
 import { readWrappedDataKey, writeWrappedDataKey } from './installation-store.ts';
 import { createVault, type Vault } from './vault.ts';
 
-type KeyConfig = Pick<Config, 'masterKey' | 'keysDir'>;
+export type KeyConfig = Pick<Config, 'masterKey' | 'keysDir'>;
+
+export class WrongKeyError extends OperatorError {}
 
 const LOCK = 'data key';
 /** A link is followed, so that a rotation replaces the key where it is really kept. */
-function keyFile(config: KeyConfig): string {
+export function keyFile(config: KeyConfig): string {
   const file = join(config.keysDir, 'master.key');
   return existsSync(file) && lstatSync(file).isSymbolicLink() ? realpathSync(file) : file;
 }
@@ -110,7 +112,16 @@ interface Unwrapped {
 const wrap = (tx: Sql, dataKey: Buffer, master: MasterKey): Promise<void> =>
   writeWrappedDataKey(tx, master.vault.seal('data-key', '', dataKey));
 
-async function unwrap(wrapped: Buffer, config: KeyConfig): Promise<Unwrapped> {
+/** Like `openVault`, but writes nothing. `holder` is what the wrapped key came from, such as "this backup". */
+export async function peekVault(wrapped: Buffer, config: KeyConfig, holder: string): Promise<Vault> {
+  return createVault((await findDataKey(wrapped, config, holder)).dataKey);
+}
+
+async function findDataKey(
+  wrapped: Buffer,
+  config: KeyConfig,
+  holder: string,
+): Promise<{ dataKey: Buffer; pending: boolean }> {
   function tryKey({ vault }: MasterKey): Buffer | undefined {
     try {
       return vault.unseal('data-key', '', wrapped);
@@ -122,18 +133,24 @@ async function unwrap(wrapped: Buffer, config: KeyConfig): Promise<Unwrapped> {
   const master = await readMasterKey(config);
   if (!master) {
     throw new OperatorError(
-      `the master key is missing: this database needs ${keyFile(config)}. Restore that file, or set GRANTWELL_MASTER_KEY`,
+      `the master key is missing: ${holder} needs ${keyFile(config)}. Restore that file, or set GRANTWELL_MASTER_KEY`,
     );
   }
   let dataKey = tryKey(master);
-  if (dataKey) return { dataKey };
+  if (dataKey) return { dataKey, pending: false };
 
   if (config.masterKey === undefined && existsSync(pendingFile(config)))
     dataKey = tryKey(await readKeyFile(pendingFile(config)));
   if (!dataKey)
-    throw new OperatorError(
-      `the master key in ${master.source} is not the one that this database was set up with`,
+    throw new WrongKeyError(
+      `the master key in ${master.source} is not the one that ${holder} was set up with`,
     );
+  return { dataKey, pending: true };
+}
+
+async function unwrap(wrapped: Buffer, config: KeyConfig): Promise<Unwrapped> {
+  const { dataKey, pending } = await findDataKey(wrapped, config, 'this database');
+  if (!pending) return { dataKey };
 
   // Backups from before the rotation need the old key.
   const oldFile = `${keyFile(config)}.until-${new Date().toISOString().replace(/[-:]/g, '')}`;

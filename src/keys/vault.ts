@@ -11,6 +11,7 @@ import {
 /** Each use has a key of its own, so that a value made for one can never stand in for another. */
 export type KeyUse =
   | 'data-key'
+  | 'backup'
   | 'signing-key'
   | 'password-hash'
   | 'api-secret'
