@@ -9,6 +9,7 @@ import { addAdminCommands } from './admin.ts';
 import { addApiCommands } from './apis.ts';
 import { addBackupCommands } from './backup.ts';
 import { addClientCommands } from './clients.ts';
+import { addDoctorCommand } from './doctor.ts';
 import { addKeyCommands } from './keys.ts';
 import { oneLine } from './output.ts';
 import { addServeCommand } from './serve.ts';
@@ -38,6 +39,7 @@ for (const add of [
   addKeyCommands,
   addAdminCommands,
   addBackupCommands,
+  addDoctorCommand,
 ])
   add(program);
 

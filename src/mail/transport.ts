@@ -85,6 +85,11 @@ function connectSmtp(url: string) {
   });
 }
 
+/** Connects and logs in as a delivery would, and sends nothing. */
+export async function verifySmtp(url: string): Promise<void> {
+  await connectSmtp(url).verify().catch(explain);
+}
+
 /** A server's reply can quote the recipient or the message, so only its number is kept. */
 function explain(error: unknown): never {
   const { responseCode, command } = error as { responseCode?: number; command?: string };
