@@ -195,10 +195,10 @@ test('running replicas go back with the database, and tokens fare as the manual 
   const usedLink = await gw.purposeTokens.issue({ purpose, userId });
   const file = await backUp();
 
-  assert.equal((await gw.purposeTokens.redeem(usedLink, { purpose })).reason, undefined);
+  assert.ok((await gw.purposeTokens.redeem(usedLink, { purpose })).ok);
   await ok(gw.revoke(revoked.refresh_token));
   const successor = await ok(gw.refresh(rotated.refresh_token));
-  await gw.edit((tx, { clients }) => clients.update(tx, 'indexer', { scope: '' }));
+  await gw.edit((tx, { clients }) => clients.update(tx, 'indexer', { scope: [] }));
   await refused(gw.clientToken({ scope: 'notes:read' }), 'invalid_scope');
   const feed = async (query = '') => ok(send(`${gw.url}/connect/revocations${query}`));
   const { cursor } = await feed();
