@@ -73,6 +73,7 @@ test('every row comes back as it was, for a role that may only use its schema', 
   );
   const file = await backUp(on(`${gw.databaseUrl}?options=-c%20datestyle%3DSQL,DMY`));
   assert.ok(!readFileSync(file).includes('users'));
+  assert.equal((await gw.audited('backup.made'))[0].details.bytes, readFileSync(file).length);
 
   const databaseUrl = await createDatabase();
   const [username, password] = [`test_${randomBytes(8).toString('hex')}`, randomSecret()];
@@ -217,7 +218,6 @@ test('running replicas go back with the database, and tokens fare as the manual 
     [],
   );
   assert.equal((await gw.audited('backup.restored')).length, 1);
-  assert.ok((await gw.audited('backup.made')).length > 0);
 });
 
 test('ending sign-ins reaches sessions and tokens, even those from after the backup', async () => {

@@ -3,11 +3,12 @@ import { join } from 'node:path';
 import { TLSSocket } from 'node:tls';
 import pg from 'pg';
 import type { Config } from '../config.ts';
-import { errorMessage, OperatorError } from '../errors.ts';
+import { errorCode, errorMessage, OperatorError } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { only, type Sql } from './database.ts';
 import { joinEmbeddedServer } from './embedded/server.ts';
 import { type Migrate, whileMigrating } from './migrator.ts';
+import { tlsAdvice, withExplicitTls } from './tls.ts';
 
 const CONNECT_TIMEOUT_MS = 5000;
 
@@ -47,7 +48,10 @@ export async function withDirect<Result>(
   const embedded = config.databaseUrl ? undefined : await joinEmbeddedServer(config.dataDir, log);
   let client: pg.Client | undefined;
   try {
-    client = newClient(embedded?.settings() ?? { connectionString: config.databaseUrl }, patienceMs);
+    client = newClient(
+      embedded?.settings() ?? { connectionString: withExplicitTls(config.databaseUrl ?? '') },
+      patienceMs,
+    );
     return await work(await connect(client));
   } finally {
     // A polite end would wait on a server that has stopped answering.
@@ -67,9 +71,10 @@ function newClient(settings: pg.ClientConfig, patienceMs: number): pg.Client {
       ...settings,
     }).on('error', () => undefined);
   } catch (error) {
-    throw new OperatorError(
-      `DATABASE_URL cannot be used (${errorMessage(error)}). Percent-encode any / # ? or % in its password`,
-    );
+    const advice = ['ENOENT', 'EACCES', 'EISDIR'].includes(errorCode(error) ?? '')
+      ? 'Check its sslrootcert, sslcert and sslkey'
+      : 'Percent-encode any / # ? or % in its password';
+    throw new OperatorError(`DATABASE_URL cannot be used (${errorMessage(error)}). ${advice}`);
   }
 }
 
@@ -88,7 +93,7 @@ async function connect(client: pg.Client): Promise<Direct> {
     )
     .then(only, (error: unknown) => {
       throw new OperatorError(
-        `cannot connect to the database at ${where} (${errorMessage(error)}). Check DATABASE_URL`,
+        `cannot connect to the database at ${where} (${errorMessage(error)}). ${tlsAdvice(error) ?? 'Check DATABASE_URL'}`,
       );
     });
   if (number < 150000)
