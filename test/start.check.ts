@@ -158,7 +158,7 @@ test('an app that mounts the server gets a token, and ends by itself once it has
   assert.equal(postgresPid(app.dataDir), undefined);
 });
 
-test('while there is no administrator, a start prints a link at a terminal, and into a log only the command', async () => {
+test('while there is no administrator, a start prints a link and plain log lines at a terminal, and into a log only the command', async () => {
   const env = { DATABASE_URL: await createDatabase(), GRANTWELL_MASTER_KEY: randomSecret() };
   const logged = await (await serve({ env })).stop();
   assert.match(logged.stdout, /grantwell admin link/);
@@ -170,6 +170,8 @@ test('while there is no administrator, a start prints a link at a terminal, and 
   const link = await eventually(() => /(http\S+token=\S+)\s/.exec(output.stdout)[1]);
   const page = await newAgent({ issuer: new URL(link).origin, url: link }).open(link);
   assert.equal((await page.submit({ username: 'root', password: randomSecret() })).title, 'Overview');
+  await requests(new URL(link).origin).signIn();
+  await eventually(() => assert.match(output.stdout, /^[\d:]{8} INFO +a request was refused request_id="/m));
   await stop();
   assert.doesNotMatch((await (await serve({ env })).stop()).stdout, /administrator/);
 });

@@ -6,6 +6,7 @@ import { checkBackup, restoreBackup, type Restored, type RestoreOptions } from '
 import { type Config, readConfig } from '../config.ts';
 import { keyFile } from '../keys/master-key.ts';
 import { createLogger } from '../log.ts';
+import { keepHeapSmall } from './heap.ts';
 import { print } from './output.ts';
 import { operator } from './run.ts';
 import { stopSignal } from './signals.ts';
@@ -53,6 +54,7 @@ export function addBackupCommands(program: Command): void {
 }
 
 function begin(): Operation {
+  keepHeapSmall();
   const config = readConfig();
   return {
     config,
