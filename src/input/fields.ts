@@ -7,7 +7,8 @@ export const line = (max: number) =>
     .string()
     .trim()
     .min(1)
-    .max(max)
+    // Later steps can take time by the square of the length, and would run even on a text that is refused.
+    .max(max, { abort: true })
     .refine(
       (value) => !/[\p{Cc}\p{Cs}\u202a-\u202e\u2066-\u2069]/u.test(value),
       'must not contain control characters',

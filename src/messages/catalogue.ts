@@ -29,7 +29,7 @@ function textFault(key: string, text: string): string | undefined {
 
   const known = ['site', ...placeholders(original ?? '')];
   // Other template languages write { name } and {{name}}, which users would see as they stand.
-  const unknown = text.match(/\{+[^{}\n]*\}+/g)?.find((each) => !known.includes(each.slice(1, -1)));
+  const unknown = text.match(/(?<!\{)\{+[^{}\n]*\}+/g)?.find((each) => !known.includes(each.slice(1, -1)));
   if (unknown !== undefined)
     return `has ${unknown}, but can use only ${known.map((name) => `{${name}}`).join(', ')}`;
   const lost = ['link', 'host', 'code'].find((name) => known.includes(name) && !text.includes(`{${name}}`));
@@ -40,7 +40,7 @@ function textFault(key: string, text: string): string | undefined {
 export const messagesSchema = z.record(
   languageTag,
   z
-    .record(z.string().regex(/^[\x21-\x7e]{1,200}$/), z.string().trim().min(1).max(2000))
+    .record(z.string().regex(/^[\x21-\x7e]{1,200}$/), z.string().trim().min(1).max(2000, { abort: true }))
     .superRefine((catalogue, ctx) => {
       for (const [key, text] of Object.entries(catalogue)) {
         const message = textFault(key, text);
