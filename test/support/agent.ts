@@ -16,7 +16,7 @@ const hasFlag = (tag, name) => new RegExp(` ${name}[ />=]`).test(tag.replace(/"[
 const tags = (markup, name) => markup.match(new RegExp(`<${name}\\b(?:"[^"]*"|[^>])*>`, 'g')) ?? [];
 
 /** What a browser would send for a form's controls as they stand. */
-function controlsOf(form) {
+export function controlsOf(form) {
   const inputs = tags(form, 'input').filter(
     (tag) => !['checkbox', 'radio'].includes(attribute(tag, 'type')) || hasFlag(tag, 'checked'),
   );

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 
 const { PROPERTY_SEED, PROPERTY_SCALE } = process.env;
@@ -93,20 +94,16 @@ const AWKWARD = [
   ],
 ];
 
+const NOISE = createHash('shake256', { outputLength: 2250 }).digest('base64url');
+
 /** Text that a parser, a header, a URL or PostgreSQL may choke on. */
 export const hostileText = fc.oneof(
   { weight: 6, arbitrary: fc.constantFrom(...AWKWARD) },
   { weight: 1, arbitrary: fc.string() },
   { weight: 1, arbitrary: fc.string({ unit: 'binary' }) },
   // Unlike a repeated letter, it stays too long for an index after PostgreSQL has compressed it.
-  { weight: 1, arbitrary: fc.integer({ min: 100, max: 3000 }).map(incompressible) },
+  { weight: 1, arbitrary: fc.integer({ min: 100, max: 3000 }).map((length) => NOISE.slice(0, length)) },
 );
-
-function incompressible(length) {
-  let text = '';
-  while (text.length < length) text += fc.hash(text).toString(36);
-  return text.slice(0, length);
-}
 
 const scalar = fc.oneof(
   { weight: 2, arbitrary: hostileText },
