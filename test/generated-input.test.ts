@@ -281,18 +281,19 @@ test("whatever a request's headers, cookies and URL hold, the verifier gives cla
     tokenFrom: { header: 'x-token', cookie: 'token', query: { paths: ['/events'] } },
   });
   const some = (...good) => fc.oneof(fc.constantFrom(...good), damagedText(...good));
-  const headers = {
+  const sources = {
     authorization: some(`Bearer ${token}`),
     'x-token': some(token),
     cookie: some(`a=b; token="${token}"`),
-    origin: some('https://app.invalid'),
-    host: some('app.invalid'),
-    get: hostileText,
   };
+  const others = { origin: damagedText('https://app.invalid'), host: some('app.invalid'), get: hostileText };
   const requests = fc.record({
-    method: fc.constantFrom('GET', 'POST'),
+    method: fc.constantFrom('GET', 'POST', 'PUT'),
     url: some('/', `/events?access_token=${token}`, 'https://app.invalid/events'),
-    headers: fc.record(headers, { requiredKeys: [] }),
+    headers: fc.oneof(
+      ...Object.entries(sources).map(([name, value]) => fc.record({ [name]: value, ...others })),
+      fc.record({ ...sources, ...others }, { requiredKeys: [] }),
+    ),
   });
   return check(100, requests, async (request) => {
     const claims = await orRefusal(VerificationError, () => verifier.verifyRequest(request), /eyJ/);
