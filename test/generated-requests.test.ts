@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { newAgent } from './support/agent.ts';
 import { runs } from './support/generated.ts';
 import { listen } from './support/http.ts';
-import { mutate, mutations, serialise, transmit } from './support/requests/mutate.ts';
+import { mutate, mutations, nulInEachField, serialise, transmit } from './support/requests/mutate.ts';
 import { flowsOf, sampleOf } from './support/requests/sample.ts';
 import { gw, repair, strayConnections, world } from './support/requests/world.ts';
 
@@ -80,10 +80,13 @@ async function exercise(route, flow, name) {
     return reply;
   }
 
+  sample = await sampleOf(route, flow);
+  const withNul = nulInEachField(sample);
   const { status } = await attempt('whoever may', []);
   if (status === 405) stats.wrongMethod.add(route);
   const isPlain = status === 405 || route.startsWith('OPTIONS');
   try {
+    for (const list of isPlain ? [] : withNul) await attempt('whoever may', list);
     for (const caller of Object.keys(CALLERS)) {
       const count = caller === 'whoever may' && !isPlain ? 3 : 1;
       await fc.assert(

@@ -93,6 +93,11 @@ const STEPS = {
       await STEPS.refresh(model, { back: 0, stranger: false, replica });
     }
   },
+  async retry(model, { seconds, replica }) {
+    await STEPS.refresh(model, { back: 0, stranger: false, replica });
+    STEPS.wait(model, { seconds });
+    await STEPS.refresh(model, { back: 1, stranger: false, replica: 1 - replica });
+  },
   sweep: () => gw.runJobs(),
   async signOut(model, { user }) {
     await actAs(gw.core.db, TESTER, (tx) => gw.core.users.signOut(tx, user));
@@ -106,6 +111,20 @@ const STEPS = {
   },
 };
 
+const tokensOf = (model) => [...model.accessTokens, ...model.refreshTokens];
+const introspectAll = (model, tokens) =>
+  Promise.all(tokens.map((token, i) => introspect(model, token, i % 2)));
+
+/** Looks at once at what a step has ended, since later it would have expired anyway. */
+async function take(model, step) {
+  const active = tokensOf(model).filter((token) => model.isActive(token));
+  await STEPS[step.name](model, step);
+  await introspectAll(
+    model,
+    active.filter((token) => !model.isActive(token)),
+  );
+}
+
 const oneOf = fc.constantFrom;
 const [user, client, replica] = [oneOf(...USERS), oneOf(...CLIENTS), oneOf(0, 1)];
 const back = fc.oneof({ weight: 6, arbitrary: oneOf(0, 0, 0, 1, 1, 2) }, fc.nat(20));
@@ -116,12 +135,13 @@ const step = (weight, name, fields = {}) => ({
 });
 const steps = fc.array(
   fc.oneof(
-    step(10, 'signIn', { user, client, replica }),
-    step(40, 'refresh', { back, stranger, replica, race: fc.boolean() }),
+    step(14, 'signIn', { user, client, replica }),
+    step(32, 'refresh', { back, stranger, replica, race: fc.boolean() }),
     step(6, 'revoke', { kind, back, stranger, replica }),
-    step(10, 'introspect', { kind, back, replica }),
-    step(12, 'wait', { seconds: oneOf(200, 200, 400, 600, 1000, 2400) }),
+    step(5, 'introspect', { kind, back, replica }),
+    step(8, 'wait', { seconds: oneOf(200, 200, 400, 600, 1000, 2400) }),
     step(3, 'keepAlive', { replica }),
+    step(6, 'retry', { seconds: oneOf(200, 400), replica }),
     step(3, 'sweep'),
     step(2, 'signOut', { user }),
     step(3, 'suspend', { id: fc.oneof(user, user, client), user, client, replica, resume: fc.boolean() }),
@@ -135,12 +155,11 @@ test('any history of sign-ins, refreshes, revocations and waits on two replicas 
       const model = new Model();
       try {
         await STEPS.signIn(model, { user: 'ann', client: 'phone', replica: 0 });
-        for (const each of history) await STEPS[each.name](model, each);
+        for (const each of history) await take(model, each);
       } finally {
         for (const id of model.disabled) await setDisabled(model, id, false);
       }
-      const tokens = [...model.accessTokens, ...model.refreshTokens];
-      await Promise.all(tokens.map((token, i) => introspect(model, token, i % 2)));
+      await introspectAll(model, tokensOf(model));
     }),
     runs(16),
   );
@@ -160,6 +179,7 @@ test('those histories met every outcome of the model', { skip: !isUsualSeed }, (
     'overtaken',
     'repeated',
     'replay',
+    'replay after expiry',
     'rotated',
     'signed in',
     'too old',

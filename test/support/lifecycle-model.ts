@@ -34,8 +34,9 @@ export class Model {
     if (client !== family.client) return { outcome: 'another client' };
     if (family.ended) return { outcome: 'ended' };
     if (successor && this.#age(successor) >= TTL.grace) {
+      const wasLive = this.refreshTokens.some((each) => each.family === family && this.isActive(each));
       family.ended = true;
-      return { outcome: 'replay' };
+      return { outcome: wasLive ? 'replay' : 'replay after expiry' };
     }
     if (successor?.successor) return { outcome: 'overtaken' };
     if (!successor && this.#age(token) >= TTL.idle) return { outcome: 'idle' };

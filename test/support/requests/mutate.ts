@@ -81,14 +81,26 @@ class Twice {
   toJSON = () => this.values;
 }
 
+const mainPart = ({ method }) => (['GET', 'HEAD', 'OPTIONS', 'DELETE'].includes(method) ? 'query' : 'body');
+const ownNames = (sample) => [...new Set([...Object.keys(sample[mainPart(sample)]), ...sample.names])];
+
+/** PostgreSQL takes no NUL, so each field gets one, which chance would not ensure. One reader checks all of a form. */
+export function nulInEachField(sample) {
+  const isForm = mainPart(sample) === 'body' && !sample.json;
+  const each = (part, names) => names.map((_, at) => [{ part, at, how: { value: 'a\0b' } }]);
+  return [
+    ...each('params', Object.keys(sample.params)),
+    ...each('own', ownNames(sample).slice(isForm ? -1 : 0)),
+  ];
+}
+
 export function mutate(sample, list) {
   const good = goodValues();
   const result = { ...sample, raw: [] };
-  const main = ['GET', 'HEAD', 'OPTIONS', 'DELETE'].includes(sample.method) ? 'query' : 'body';
+  const main = mainPart(sample);
   const others = [...Object.keys(good), ...OTHER_NAMES];
-  const own = [...new Set([...Object.keys(sample[main]), ...sample.names])];
   const targets = {
-    own: [main, own],
+    own: [main, ownNames(sample)],
     other: [main, others],
     query: ['query', [...Object.keys(sample.query), 'next', 'app', 'lang', 'ui_locales', 'token', 'done']],
     params: ['params', Object.keys(sample.params)],
