@@ -1,11 +1,12 @@
-// Normalising takes time by the square of a text's combining marks, so a text past its limit must not get that far.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { userSchema } from '../src/accounts/user.ts';
 import { parse } from '../src/input/parse.ts';
 import { messagesSchema } from '../src/messages/catalogue.ts';
 import { allowListed } from '../src/registration/allow-list.ts';
+import { settingsSchema } from '../src/settings/settings.ts';
 
+// Normalising takes time by the square of a text's combining marks, so a text past its limit must not get that far.
 const LONG = `a${'\u0344'.repeat(8000)}${'\u0334'.repeat(8000)}`;
 
 function assertRefusedUnread(t, work, message) {
@@ -32,5 +33,12 @@ test("a page's text that is too long is refused before it is searched for placeh
   assert.deepEqual(
     error.issues.map(({ code }) => code),
     ['too_big'],
+  );
+});
+
+test('a default client with NUL in its id is refused before it is looked up', () => {
+  assert.throws(
+    () => parse(settingsSchema, { default_client: 'a\0b' }),
+    /default_client: must not contain control/,
   );
 });

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { DEFAULT_AUDIT_RETENTION } from '../audit/audit-store.ts';
-import { duration, setOf } from '../input/fields.ts';
+import { duration, line, setOf } from '../input/fields.ts';
 import { languageTag, messagesSchema } from '../messages/catalogue.ts';
 import { DAY, HOUR, MINUTE } from '../time.ts';
 import { brandingSchema } from './branding.ts';
@@ -23,7 +23,7 @@ const host = z
   );
 
 export const settingsSchema = z.strictObject({
-  default_client: z.string().trim().min(1).max(128).nullable().default(null),
+  default_client: line(128).nullable().default(null),
   refresh_grace: duration(0, MAX_REFRESH_GRACE).default(DEFAULT_REFRESH_GRACE),
   key_rotation: duration(DAY, 3650 * DAY).default(90 * DAY),
   session_idle_ttl: duration(1, 365 * DAY).default(14 * DAY),
