@@ -240,7 +240,8 @@ test('no text but a well-formed address is a public one', () =>
 
 test('a cursor gives back its key, and any other text is refused or is itself a cursor', async () => {
   const cursorOf = (key) => toPage([key, key], 1, String).next_cursor;
-  const read = (cursor) => parse(listQuery(''), { cursor }).cursor;
+  const schema = listQuery('');
+  const read = (cursor) => parse(schema, { cursor }).cursor;
   const keys = fc.string({ unit: 'grapheme', minLength: 1 }).filter((key) => !key.includes('\0'));
   await check(30, keys, (key) => assert.equal(read(cursorOf(key)), key));
   await check(80, fc.oneof(damagedText(cursorOf('kim')), hostileText.map(cursorOf)), async (cursor) => {
