@@ -33,6 +33,9 @@ const fixture = (name) => readFileSync(new URL(`fixtures/${name}`, import.meta.u
 const HASHES = Object.values(JSON.parse(fixture('hashes.json')).hashes);
 const file = join(tempFolder(), 'input');
 const vault = createVault('test-only key of a vault');
+const mock = await mockIssuer();
+const [key] = mock.keys;
+const token = await mock.mint();
 
 const check = (count, input, predicate) =>
   fc.assert(
@@ -272,9 +275,6 @@ test('the page to go on to is always one of ours', () =>
     assert.match(url.pathname, /^\/(account|device|admin)(\/|$)/);
   }));
 
-const mock = await mockIssuer();
-const [key] = mock.keys;
-const token = await mock.mint();
 const offline = (options) => createVerifier({ issuer: mock.url, audience: NOTES, key: key.jwk, ...options });
 
 test("whatever a request's headers, cookies and URL hold, the verifier gives claims or its own error", () => {
