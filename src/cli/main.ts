@@ -7,7 +7,9 @@ import { errorCode, errorMessage } from '../errors.ts';
 import { readTextFile } from '../input/text-file.ts';
 import { addAdminCommands } from './admin.ts';
 import { addApiCommands } from './apis.ts';
+import { addBackupCommands } from './backup.ts';
 import { addClientCommands } from './clients.ts';
+import { addDoctorCommand } from './doctor.ts';
 import { addKeyCommands } from './keys.ts';
 import { oneLine } from './output.ts';
 import { addServeCommand } from './serve.ts';
@@ -36,6 +38,8 @@ for (const add of [
   addApiCommands,
   addKeyCommands,
   addAdminCommands,
+  addBackupCommands,
+  addDoctorCommand,
 ])
   add(program);
 
