@@ -125,7 +125,7 @@ test('a damaged file of users gives users and faults by line, or one refusal', a
     damagedJson(user).map((value) => `${JSON.stringify(user)}\n${JSON.stringify(value)}`),
   );
   async function read(contents) {
-    for await (const row of readUserFile(saved(contents), { onIgnored: () => undefined })) {
+    for await (const row of readUserFile(saved(contents), { onIgnored: () => undefined }).rows) {
       assert.ok(row.line >= 1);
       if (row.values) await orRefusal(InputError, () => readUser(row.values, new Date()), /wZtslYmE/);
     }
