@@ -1,4 +1,5 @@
-import { type CryptoKey, importJWK, type JWK } from 'jose';
+import { createPrivateKey, type KeyObject } from 'node:crypto';
+import type { JWK } from 'jose';
 import type { Sql } from '../db/database.ts';
 import { readSigningKeys } from './signing-key-store.ts';
 import type { Vault } from './vault.ts';
@@ -7,7 +8,7 @@ export type NamedJwk = JWK & { kid: string };
 
 /** The keys as one replica knows them at one time. */
 export interface KeyRing {
-  signer: { kid: string; alg: string; key: CryptoKey; privateJwk: NamedJwk };
+  signer: { kid: string; alg: string; key: KeyObject; privateJwk: NamedJwk };
   /** The public half of every key that was never revoked, the signer first. */
   known: { jwk: NamedJwk; publishedUntil: Date | null }[];
 }
@@ -25,7 +26,7 @@ export async function loadKeyRing(sql: Sql, vault: Vault): Promise<KeyRing> {
     use: 'sig',
   };
   return {
-    signer: { kid, alg, privateJwk, key: (await importJWK(privateJwk)) as CryptoKey },
+    signer: { kid, alg, privateJwk, key: createPrivateKey({ key: privateJwk, format: 'jwk' }) },
     known: stored
       .filter(({ state }) => state !== 'revoked')
       .map((key) => ({

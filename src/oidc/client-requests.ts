@@ -26,6 +26,8 @@ interface Passage {
   defaultClient: boolean;
   /** Which clients' metadata documents are read first, if they are due. None, unless set. */
   documents?: 'any' | 'known';
+  /** May answer in the provider's place, and says whether it did. */
+  shortcut?: (ctx: Context, parameters: Parameters, services: Services) => Promise<boolean>;
 }
 
 export interface ClientGate {
@@ -43,7 +45,7 @@ export interface ClientGate {
 }
 
 export function createClientGate(services: Services, provider: RunProvider): ClientGate {
-  const pass: ClientGate['pass'] = async (ctx, parameters, { defaultClient, documents }) => {
+  const pass: ClientGate['pass'] = async (ctx, parameters, { defaultClient, documents, shortcut }) => {
     await normaliseClientCredentials(ctx, parameters, services, defaultClient);
     if (documents)
       await services.loadDocument(claimedClient(parameters), {
@@ -51,6 +53,7 @@ export function createClientGate(services: Services, provider: RunProvider): Cli
         mayAdd: documents === 'any',
       });
     await tidyAccess(parameters, services);
+    if (await shortcut?.(ctx, parameters, services)) return;
     provideParameters(ctx, parameters);
     await provider(ctx);
     if (ctx.get('Origin') && ctx.res.hasHeader('Access-Control-Allow-Origin')) allowOrigin(ctx);

@@ -46,10 +46,20 @@ export interface Refusal {
 /** Why the request was refused, once it has been. */
 export const refusalOf = (ctx: Context): Refusal | undefined => (ctx.state as { refusal?: Refusal }).refusal;
 
+interface ClientRequest {
+  clientId?: string;
+  parameters?: Record<string, unknown>;
+}
+
+/** What has been read of a request, by us or by the provider. Its client may not have proved who it is. */
+export function clientRequestOf(ctx: Context): ClientRequest {
+  const { oidc } = ctx as { oidc?: { client?: { clientId: string }; params?: Record<string, unknown> } };
+  return (ctx.state as { clientRequest?: ClientRequest }).clientRequest ?? { clientId: oidc?.client?.clientId, parameters: oidc?.params };
+}
+
 /** Nothing that the request said is logged, since any part of it may be a misplaced secret. */
 export function logRefusal(ctx: Context, refusal: Refusal, log: Logger): void {
   const { error, detail } = refusal;
   ctx.state.refusal = refusal;
-  const { oidc } = ctx as { oidc?: { client?: { clientId: string } } };
-  log.info({ status: ctx.status, error, detail, client: oidc?.client?.clientId }, 'a request was refused');
+  log.info({ status: ctx.status, error, detail, client: clientRequestOf(ctx).clientId }, 'a request was refused');
 }

@@ -2,6 +2,7 @@
 // the library changes under one of them.
 import type { Context } from 'koa';
 import Provider, { type Configuration, errors, type KoaContextWithOIDC } from 'oidc-provider';
+import { OAuthError } from '../errors.ts';
 import type { KeyRing } from '../keys/key-ring.ts';
 import { epochSeconds } from '../time.ts';
 import { readIdTokenHint } from '../tokens/id-token-hint.ts';
@@ -12,12 +13,16 @@ import type { Services } from './services.ts';
 // @ts-expect-error The package has no types for its insides.
 import untypedCheckPkce from 'oidc-provider/lib/helpers/pkce.js';
 
-/** RFC 7636 §4.6. It throws the provider's own errors, also for a verifier without a challenge. */
-export const checkPkce = untypedCheckPkce as (
-  verifier: string | undefined,
-  challenge: string | undefined,
-  method: 'S256',
-) => void;
+/** RFC 7636 §4.6. It also refuses a verifier without a challenge. */
+export function checkPkce(verifier: string | undefined, challenge: string | undefined): void {
+  try {
+    (untypedCheckPkce as (...texts: (string | undefined)[]) => void)(verifier, challenge, 'S256');
+  } catch (error) {
+    if (!(error instanceof errors.OIDCProviderError)) throw error;
+    const code = error instanceof errors.InvalidGrant ? 'invalid_grant' : 'invalid_request';
+    throw new OAuthError(code, error.error_description ?? '', { detail: error.error_detail });
+  }
+}
 
 export function overriddenProvider(
   configuration: Configuration,

@@ -8,6 +8,7 @@ import type { Browser } from './browser.ts';
 import { createClientGate, posted, type RunProvider } from './client-requests.ts';
 import { clientPreflight } from './cors.ts';
 import { completeDiscovery, completeKeySet } from './discovery.ts';
+import { answerDirectly } from './grants/index.ts';
 import { findPending, type PendingAuthorization } from './interactions.ts';
 import { introspection } from './introspection.ts';
 import { PATHS } from './paths.ts';
@@ -52,7 +53,7 @@ export function addProtocolRoutes(router: Router, services: Services, browser: B
     posted((ctx, parameters) =>
       gate.pass(ctx, parameters, {
         defaultClient: parameters.grant_type !== 'client_credentials',
-        documents: 'known',
+        documents: 'known', shortcut: answerDirectly,
       }),
     ),
   );

@@ -1,5 +1,5 @@
-import { randomUUID } from 'node:crypto';
-import { CompactSign } from 'jose';
+import { randomUUID, sign } from 'node:crypto';
+import { promisify } from 'node:util';
 import type { Destination } from '../accounts/claim.ts';
 import { DEFAULT_ACCESS_TOKEN_TTL } from '../apis/api.ts';
 import type { Actor } from '../audit/actor.ts';
@@ -107,10 +107,15 @@ export async function signTokens(issuance: Issuance, access: Access, signIn?: Si
   return { access_token: accessToken, token_type: 'Bearer', expires_in: ttl, scope, id_token: idToken };
 }
 
-export function signJwt(
+const signInPool = promisify(sign);
+const encode = (part: object): string => Buffer.from(JSON.stringify(part)).toString('base64url');
+
+/** RFC 7515 §7.1, for RS256. jose signs through WebCrypto, whose way to the same function costs a tenth of a token. */
+export async function signJwt(
   { signer: { kid, alg, key } }: KeyRing,
   typ: string,
   claims: object,
 ): Promise<string> {
-  return new CompactSign(Buffer.from(JSON.stringify(claims))).setProtectedHeader({ alg, typ, kid }).sign(key);
+  const input = `${encode({ alg, typ, kid })}.${encode(claims)}`;
+  return `${input}.${(await signInPool('sha256', Buffer.from(input), key)).toString('base64url')}`;
 }

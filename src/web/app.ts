@@ -33,9 +33,11 @@ export interface AppOptions {
 }
 
 export function createApp(site: Site, { trustProxy, checkReady, metrics }: AppOptions): App {
-  const router = new Router();
+  // A router tries all its routes on each request, so the protocol's few have one of their own.
+  const [protocol, router] = [new Router(), new Router()];
+  const routers = [protocol, router];
   const pages = createPages(site);
-  const flows = addProtocolRoutes(router, site, pages.browser);
+  const flows = addProtocolRoutes(protocol, site, pages.browser);
   addHealthRoutes(router, checkReady);
   if (metrics) router.get('/metrics', metrics.serve);
   addAuthorizeRoutes(router, pages, flows);
@@ -68,12 +70,12 @@ export function createApp(site: Site, { trustProxy, checkReady, metrics }: AppOp
   app.use(watchForPortal(site));
   app.use(answerErrors(site));
   if (trustProxy === 0) app.use(warnOfProxy(site));
-  app.use(router.routes());
+  for (const each of routers) app.use(each.routes());
   app.use(notFound(site, pages));
   return {
     handle: app.callback(),
-    hasRoute: (path) => router.match(path, 'GET').path.length > 0,
-    routes: router.stack.flatMap(({ methods, path }) => methods.map((method) => `${method} ${String(path)}`)),
+    hasRoute: (path) => routers.some((each) => each.match(path, 'GET').path.length > 0),
+    routes: routers.flatMap(({ stack }) => stack).flatMap(({ methods, path }) => methods.map((method) => `${method} ${String(path)}`)),
   };
 }
 

@@ -10,7 +10,7 @@ export const authorizationCode: GrantType = {
   async handle({ issuance, parameters }, { codes }) {
     const code = await codes.find('authorization', required(parameters, 'code'), issuance.client.client_id);
     // Before a replay can end a family: whoever has only seen the code must not be able to do that.
-    checkPkce(parameters.code_verifier, code.codeChallenge, 'S256');
+    checkPkce(parameters.code_verifier, code.codeChallenge);
     // OAuth 2.1 clients leave it out, since PKCE ties the code to its request.
     const redirectUri =
       code.codeChallenge === undefined ? required(parameters, 'redirect_uri') : parameters.redirect_uri;

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { CLIENT_ID } from '../../clients/client.ts';
-import type { Refusal } from '../../oidc/errors.ts';
+import { clientRequestOf, type Refusal } from '../../oidc/errors.ts';
 import { PATHS } from '../../oidc/paths.ts';
 import { inspection } from '../../oidc/services.ts';
 import { diagnose } from '../../portal/diagnose.ts';
@@ -19,12 +19,10 @@ const ENDPOINTS = [
   PATHS.userinfo,
 ];
 
-interface Parsed {
-  oidc?: { client?: { clientId: string }; params?: Record<string, unknown> };
-}
+
 
 function parameter(ctx: Context, name: string): string | undefined {
-  const value = (ctx as Parsed).oidc?.params?.[name] ?? ctx.query[name];
+  const value = clientRequestOf(ctx).parameters?.[name] ?? ctx.query[name];
   return typeof value === 'string' ? value : undefined;
 }
 
@@ -37,7 +35,7 @@ async function claimedClient(site: Site, ctx: Context, endpoint: string): Promis
     ? Buffer.from(credential, 'base64').toString().split(':')[0]
     : undefined;
   return (
-    (ctx as Parsed).oidc?.client?.clientId ?? basic?.replace(/%2d/gi, '-') ?? parameter(ctx, 'client_id')
+    clientRequestOf(ctx).clientId ?? basic?.replace(/%2d/gi, '-') ?? parameter(ctx, 'client_id')
   );
 }
 
