@@ -4,6 +4,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { decodeJwt } from 'jose';
 import { makeBackup } from '../src/backup/backup.ts';
 import { withBackup } from '../src/backup/reader.ts';
 import { restoreBackup } from '../src/backup/restore.ts';
@@ -14,6 +15,7 @@ import { migrationNames } from '../src/db/migrator.ts';
 import { readWrappedDataKey } from '../src/keys/installation-store.ts';
 import { openVault } from '../src/keys/master-key.ts';
 import { randomSecret } from '../src/secret-file.ts';
+import { isAnyRevoked } from '../src/tokens/revocation-store.ts';
 import { newFile, operationOn, serveRestored } from './support/backup.ts';
 import {
   createDatabase,
@@ -231,6 +233,22 @@ test('ending sign-ins reaches sessions and tokens, even those from after the bac
   assert.equal((await gw.userinfo(later.access_token)).status, 401);
   assert.match((await browser.open('account')).url.pathname, /sign-in$/);
   await ok(gw.userinfo((await ok(gw.signIn({ scope: 'openid' }))).access_token));
+});
+
+test('a client that was disabled since gets a handle that APIs have not refused, and ending sign-ins reaches its later one', async () => {
+  const handle = async () => decodeJwt((await ok(gw.clientToken())).access_token).gw_client;
+  const [file, before] = [await backUp(), await handle()];
+  const toggle = async () => {
+    for (const disabled of [true, false])
+      await gw.edit((tx, { clients }) => clients.update(tx, 'indexer', { disabled }));
+  };
+  await toggle();
+  await goBackTo(file);
+  assert.notEqual(await handle(), before);
+
+  const later = await handle();
+  await goBackTo(file, { endSignIns: true });
+  assert.ok(await isAnyRevoked(gw.core.db, [later]));
 });
 
 test('a restore outlasts a deadlock with a request', async () => {

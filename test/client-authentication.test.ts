@@ -128,3 +128,34 @@ test('a page on any other origin gets no token, and does not use up a refresh to
 test("a page on the issuer's own origin needs no listing", async () => {
   await ok(gw.signIn({}, { origin: gw.issuer }));
 });
+
+test('the direct way to a token and the way through the provider give the same answer to every kind of request', async () => {
+  const outline = ({ status, body, headers }) => [
+    status,
+    body.error ?? body.scope,
+    body.error_description,
+    headers.get('cache-control'),
+  ];
+  const secrets = [undefined, 'a-wrong-secret-of-some-length', SAMPLE_ENV.INDEXER_SECRET];
+  const statuses = new Set();
+  for (const client_id of ['indexer', 'mobile', 'web', 'nobody'])
+    for (const client_secret of secrets)
+      for (const grant_type of [
+        'client_credentials',
+        'refresh_token',
+        'authorization_code',
+        'constructor',
+        undefined,
+      ])
+        for (const scope of [undefined, 'notes:purge', 'a"b']) {
+          const request = { client_id, client_secret, grant_type, scope, refresh_token: 'x', code: 'x' };
+          // A request from a web page always goes through the provider.
+          const [direct, through] = await Promise.all([
+            gw.token(request),
+            gw.token(request, { origin: new URL(gw.issuer).origin }),
+          ]);
+          assert.deepEqual(outline(direct), outline(through), JSON.stringify(request));
+          statuses.add(direct.status);
+        }
+  assert.deepEqual([...statuses].sort(), [200, 400, 401]);
+});

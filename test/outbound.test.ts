@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
-import dns from 'node:dns/promises';
+import { Resolver } from 'node:dns/promises';
 import { createServer } from 'node:http';
-import { syncBuiltinESMExports } from 'node:module';
 import { test } from 'node:test';
 import { isListed, isPublicAddress } from '../src/outbound/address.ts';
 import { fetchGuarded } from '../src/outbound/fetch.ts';
@@ -61,19 +60,17 @@ test('an unlisted loopback host gets no connection, by any spelling', async () =
   assert.equal(connections, 0);
 });
 
-test('the lookup that is checked is the only one, so a name cannot change after the check', async (t) => {
-  const lookup = t.mock.method(dns, 'lookup', async () => [{ address: '127.0.0.1', family: 4 }]);
-  syncBuiltinESMExports();
-  t.after(() => {
-    lookup.mock.restore();
-    syncBuiltinESMExports();
-  });
-  await assert.rejects(get(`http://localhost:${port}/good`), /not public/);
-  // Only a socket asks with hints: the check runs inside its lookup.
-  assert.deepEqual(
-    lookup.mock.calls.map((call) => 'hints' in call.arguments[1]),
-    [true],
-  );
+test("a name is refused if any of its addresses is not public, and its lookup ends with the fetch's time", async (t) => {
+  // No query leaves this process.
+  const resolve4 = t.mock.method(Resolver.prototype, 'resolve4', async () => []);
+  t.mock.method(Resolver.prototype, 'resolve6', async () => ['::1']);
+  await assert.rejects(get(`http://app.test:${port}/good`), /not public/);
+  assert.equal(resolve4.mock.callCount(), 1);
+
+  const cancel = t.mock.method(Resolver.prototype, 'cancel');
+  resolve4.mock.mockImplementation(() => new Promise(() => undefined));
+  await assert.rejects(get(`http://app.test:${port}/good`, { timeoutMs: 50 }), /no whole reply/);
+  assert.ok(cancel.mock.callCount() > 0);
 });
 
 test('a listed host is fetched, and leaves no socket for an unlisted request to use', async () => {

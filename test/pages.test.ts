@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, mock, test } from 'node:test';
-import Router from '@koa/router';
+
 import { translator } from '../src/messages/catalogue.ts';
 import { de } from '../src/messages/de.ts';
 import { en } from '../src/messages/en.ts';
@@ -52,16 +52,16 @@ const setup = sampleSetup({
 setup.apis[0].scopes[0].description = markup('scope');
 
 // The routes come from the router itself, so that a new one is tested without being listed here.
-const register = mock.method(Router.prototype, 'register');
+
 const { gw, mailbox, browser, addUser, findUser } = await startSelfService({ setup });
-const layers = [...new Set(register.mock.calls.map((call) => call.this))].find((router) =>
-  router.stack.some(({ path }) => path === PAGES.account),
-).stack;
-register.mock.restore();
+
 const planner = await discover(gw, 'planner');
 
 const routes = (method) =>
-  layers.filter(({ methods }) => methods.includes(method)).map(({ path }) => path.replace(/:\w+/g, 'x'));
+  gw.routes
+    .map((route) => route.split(' '))
+    .filter(([each, path]) => each === method && !path.startsWith(PAGES.adminApi))
+    .map(([, path]) => path.replace(/:\w+/g, 'x'));
 
 /** These take no cookie, or only turn a client's POST into a GET. */
 const takesNoForm = (path) =>

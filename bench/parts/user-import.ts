@@ -18,7 +18,8 @@ const IMPORT = { args: ['users', 'import', 'users.csv'], usersIn: ({ added }) =>
 const BACKUP = { args: ['backup', 'backup'], usersIn: ({ rows }) => rows.users };
 const RESTORE = { ...BACKUP, args: ['restore', 'backup', '--replace'] };
 
-export const title = 'Importing users with ASP.NET Identity hashes from CSV into an empty database, and backing them up';
+export const title =
+  'Importing users with ASP.NET Identity hashes from CSV into an empty database, and backing them up';
 
 function* rows(count) {
   yield 'Id,UserName,Email,EmailConfirmed,PasswordHash,TwoFactorEnabled,LockoutEnd\n';
@@ -30,7 +31,10 @@ function* rows(count) {
 
 export async function run({ postgres }) {
   const table = [];
-  for (const [count, commands] of [[100_000, [IMPORT, BACKUP, RESTORE]], [1_000_000, [IMPORT]]]) {
+  for (const [count, commands] of [
+    [100_000, [IMPORT, BACKUP, RESTORE]],
+    [1_000_000, [IMPORT]],
+  ]) {
     const cwd = await tempFolder();
     await pipeline(rows(count), createWriteStream(join(cwd, 'users.csv')));
     const env = { DATABASE_URL: await postgres.createDatabase(), GRANTWELL_MASTER_KEY: randomSecret() };
@@ -46,11 +50,16 @@ async function measure({ args, usersIn }, count, options) {
     (each) => each.kill(),
   );
   const { output, errors, peakRss } = await withPeakMemory(child.pid, async () => {
-    const [output, errors] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'close')]);
+    const [output, errors] = await Promise.all([
+      text(child.stdout),
+      text(child.stderr),
+      once(child, 'close'),
+    ]);
     return { output, errors };
   });
   const name = args.join(' ');
-  if (child.exitCode !== 0 || usersIn(JSON.parse(output)) !== count) throw new Error(`${name} failed: ${errors.slice(-500)}`);
+  if (child.exitCode !== 0 || usersIn(JSON.parse(output)) !== count)
+    throw new Error(`${name} failed: ${errors.slice(-500)}`);
   return {
     Command: name,
     Users: whole(count),

@@ -1,6 +1,17 @@
 // What a restore does once the rows are back and the schema is up to date.
 import { only, type Sql } from '../db/database.ts';
 import { LINGERING } from '../tokens/revocation-store.ts';
+import type { Replaced } from './target-store.ts';
+
+/** APIs never forget a revocation early, so a client whose handle they have refused since needs a new one. */
+export async function followReplaced(tx: Sql, { revoked, longest_token_ttl }: Replaced): Promise<void> {
+  await tx.query('update grantwell.installation set longest_token_ttl = greatest(longest_token_ttl, $1)', [
+    longest_token_ttl,
+  ]);
+  await tx.query('update grantwell.clients set handle = gen_random_uuid() where handle::text = any ($1)', [
+    revoked,
+  ]);
+}
 
 /** With the epoch gone, replicas drop their caches and no feed cursor opens. The old transaction ids mean nothing here. */
 export async function restartChangeLog(tx: Sql): Promise<void> {
@@ -37,7 +48,7 @@ export async function dropQueuedMail(tx: Sql): Promise<number> {
 }
 
 /** Families that began after the backup are unknown here, so access tokens are ended by their client's handle. */
-export async function endAllSignIns(tx: Sql, now: Date): Promise<void> {
+export async function endAllSignIns(tx: Sql, now: Date, replaced: Replaced | undefined): Promise<void> {
   await tx.query(
     `with ended as (delete from grantwell.sessions returning id, user_id, client_ids)
      insert into grantwell.deliveries (kind, receiver, payload, created_at, due_at)
@@ -52,10 +63,10 @@ export async function endAllSignIns(tx: Sql, now: Date): Promise<void> {
   );
   await tx.query(
     `insert into grantwell.changes (topic, key, keep_until)
-     select 'revoked', handle::text, $1::timestamptz + make_interval(secs => longest_token_ttl + ${LINGERING})
-       from grantwell.clients, grantwell.installation
+     select 'revoked', handle, $1::timestamptz + make_interval(secs => longest_token_ttl + ${LINGERING})
+       from (select handle::text from grantwell.clients union select unnest($2::text[])) as handles, grantwell.installation
      on conflict (key) where topic = 'revoked' do nothing`,
-    [now],
+    [now, replaced ? [...replaced.client_handles, ...replaced.revoked] : []],
   );
   await tx.query('update grantwell.clients set handle = gen_random_uuid()');
 }

@@ -18,6 +18,7 @@ import {
   dropCodes,
   dropQueuedMail,
   endAllSignIns,
+  followReplaced,
   renewSecurityStamps,
   restartChangeLog,
 } from './aftermath-store.ts';
@@ -25,7 +26,7 @@ import type { Counts, Manifest } from './format.ts';
 import { type Operation, PATIENCE_MS } from './operation.ts';
 import { type Backup, withBackup } from './reader.ts';
 import { analyze, insertRows, prepareForRows, truncate } from './rows-store.ts';
-import { holdsData, isInUse, lockTables } from './target-store.ts';
+import { holdsData, isInUse, lockTables, readReplaced, type Replaced } from './target-store.ts';
 
 export interface RestoreOptions {
   /** Go ahead though the database holds an installation that was set up. */
@@ -95,7 +96,7 @@ async function rebuild(
 ): Promise<Omit<Restored, keyof Checked>> {
   const { made_at, migrations, sequences } = backup.manifest;
   await prepareForRows(tx);
-  await claim(tx, backup.vault, operation, replace);
+  const replaced = await claim(tx, backup.vault, operation, replace);
   const reached = await readSequences(tx);
   await emptySchema(tx);
 
@@ -109,7 +110,8 @@ async function rebuild(
   await renewSecurityStamps(tx);
   await dropCodes(tx);
   const mail_dropped = await dropQueuedMail(tx);
-  if (endSignIns) await endAllSignIns(tx, new Date(operation.clock()));
+  if (replaced) await followReplaced(tx, replaced);
+  if (endSignIns) await endAllSignIns(tx, new Date(operation.clock()), replaced);
   await auditAlone(tx, operation.actor, {
     action: 'backup.restored',
     details: { made_at, sign_ins_ended: endSignIns },
@@ -120,10 +122,15 @@ async function rebuild(
 }
 
 /** Locks what is in the database, if it may be replaced. */
-async function claim(tx: Sql, vault: Vault, operation: Operation, replace: boolean): Promise<void> {
+async function claim(
+  tx: Sql,
+  vault: Vault,
+  operation: Operation,
+  replace: boolean,
+): Promise<Replaced | undefined> {
   const tables = await readTables(tx);
   if ((await readMigrations(tx)).applied.length === 0) {
-    if (tables.length === 0) return;
+    if (tables.length === 0) return undefined;
     throw new OperatorError(
       'the schema "grantwell" has tables that Grantwell did not make. Use an empty database',
     );
@@ -146,6 +153,7 @@ async function claim(tx: Sql, vault: Vault, operation: Operation, replace: boole
       'servers are running on this database with other keys than the backup has. Stop them, restore, and start them again',
     );
   }
+  return readReplaced(tx);
 }
 
 async function hasDataKey(tx: Sql, vault: Vault, { config }: Operation): Promise<boolean> {

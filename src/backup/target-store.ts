@@ -17,6 +17,22 @@ export async function holdsData(sql: Sql): Promise<boolean> {
   ).used;
 }
 
+/** What APIs may know of the installation that is being replaced. */
+export interface Replaced {
+  client_handles: string[];
+  revoked: string[];
+  longest_token_ttl: number;
+}
+
+export async function readReplaced(tx: Sql): Promise<Replaced> {
+  return only(
+    await tx.query<Replaced>(`
+      select array(select handle::text from grantwell.clients) as client_handles,
+             array(select key from grantwell.changes where topic = 'revoked') as revoked,
+             (select coalesce(max(longest_token_ttl), 0) from grantwell.installation) as longest_token_ttl`),
+  );
+}
+
 /** Takes every table from the servers, until the transaction ends. */
 export async function lockTables(tx: Sql, tables: Table[], stop?: AbortSignal): Promise<void> {
   // A backup holds the first of these. While we wait for that one, the servers carry on.

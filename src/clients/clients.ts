@@ -18,7 +18,14 @@ import {
   reserveClientId,
   writeClient,
 } from './client-store.ts';
-import { type Client, type ClientDefinition, type OldSecret, type Standing, usesSecret } from './client.ts';
+import {
+  type Client,
+  type ClientDefinition,
+  isPublic,
+  type OldSecret,
+  type Standing,
+  usesSecret,
+} from './client.ts';
 
 const MAX_OLD_SECRETS = 5;
 
@@ -90,12 +97,14 @@ export function createClients(
     )
       await audit(tx, { action: 'client.updated', target: id, details });
     if ('client_secret' in patch || !usesSecret(client)) Object.assign(client, secretFields(id, secret));
-    if (!client.disabled || before.disabled) return save(tx, client, 'scope' in patch);
+    // Refresh tokens that a secret or a key has guarded so far must not start to work without it.
+    const endsTokens = (client.disabled && !before.disabled) || (isPublic(client) && !isPublic(before));
+    if (!endsTokens) return save(tx, client, 'scope' in patch);
 
-    // Tokens from before the disabling stay dead once the client is enabled again.
-    const disabled = await save(tx, { ...client, handle: randomUUID() }, 'scope' in patch);
+    // With a new handle, the old tokens stay dead and new ones work.
+    const saved = await save(tx, { ...client, handle: randomUUID() }, 'scope' in patch);
     await revokeTokens(tx, before);
-    return disabled;
+    return saved;
   }
 
   async function remove(tx: Acting, id: string): Promise<void> {
@@ -112,12 +121,6 @@ export function createClients(
     lock,
     update,
     remove,
-
-    async revokeTokens(tx: Acting, id: string): Promise<void> {
-      const client = await lock(tx, id);
-      await writeClient(tx, { ...client, handle: randomUUID() });
-      await revokeTokens(tx, client);
-    },
 
     /** A developer's apps go with them. Those that were approved have other users, and pass to the administrators. */
     async removeAppsOf(tx: Acting, ownerId: string): Promise<void> {

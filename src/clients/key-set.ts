@@ -14,7 +14,7 @@ function isUsable(jwk: JsonWebKey): boolean {
     return (
       type === 'ed25519' ||
       namedCurve === 'prime256v1' ||
-      (bits >= 2048 && bits <= 8192 && publicExponent < 2n ** 32n)
+      (bits >= 2048 && bits <= 8192 && publicExponent >= 3n && publicExponent < 2n ** 32n)
     );
   } catch {
     return false;

@@ -1,4 +1,4 @@
-import { errorMessage } from '../errors.ts';
+import { errorMessage, UnavailableError } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { type Database, only, patient, prepared, type Sql } from './database.ts';
 import { repeat, sweep } from './jobs.ts';
@@ -8,6 +8,9 @@ const POLL_INTERVAL_MS = 200;
 const TRUSTED_AGE_MS = 800;
 /** Rows that invalidate caches are kept for ten minutes. A replica that has not read for this long starts afresh. */
 const LONGEST_GAP_MS = 60_000;
+
+/** A reading of all revocations may take minutes, and requests do not wait for that. */
+const LONGEST_WAIT_MS = 8000;
 
 export type Topic = 'policy' | 'client' | 'keys' | 'revoked';
 
@@ -78,12 +81,23 @@ const READ_NEW = prepared(
 const readAfresh = (db: Database): Promise<Row> =>
   db.transaction(async (tx) => {
     await tx.query('insert into grantwell.epoch default values on conflict do nothing');
-    return only(await tx.query<Row>(patient(readFrom(`select * from grantwell.changes where topic = 'revoked'`))));
+    return only(
+      await tx.query<Row>(patient(readFrom(`select * from grantwell.changes where topic = 'revoked'`))),
+    );
   });
 
 function positionOf({ snapshot, epoch }: Row): Position {
   const [, xmax, running] = snapshot.split(':');
   return { epoch, xmax: Number(xmax), running: running ? running.split(',').map(Number) : [] };
+}
+
+function withinLongestWait(work: Promise<void>): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(reject, LONGEST_WAIT_MS, new UnavailableError('the change log is slow to read'));
+    work.then(resolve, reject).finally(() => {
+      clearTimeout(timer);
+    });
+  });
 }
 
 /** Subscribe before the first `await`, so as to hear the first reading. */
@@ -94,9 +108,9 @@ export function followChanges(db: Database, log: Logger): ChangeLog {
   let pending: Promise<void> | undefined;
 
   async function readNew(): Promise<Row | undefined> {
-    if (!last) return undefined;
+    if (!last || performance.now() - last.at >= LONGEST_GAP_MS) return undefined;
     const row = only(await db.query<Row>(READ_NEW, [last.snapshot]));
-    return row.epoch === last.epoch && performance.now() - last.at < LONGEST_GAP_MS ? row : undefined;
+    return row.epoch === last.epoch ? row : undefined;
   }
 
   async function read(): Promise<void> {
@@ -119,6 +133,12 @@ export function followChanges(db: Database, log: Logger): ChangeLog {
   const readOnce = () => (pending ??= read().finally(() => (pending = undefined)));
   const isFresh = () => !failing && last !== undefined && performance.now() - last.at < TRUSTED_AGE_MS;
 
+  async function catchUp(): Promise<void> {
+    // The reading under way may be an old one that hung. The one after it began later than this call.
+    await readOnce();
+    if (!isFresh()) await readOnce();
+  }
+
   const stop = repeat(POLL_INTERVAL_MS, () => readOnce().catch(() => undefined));
 
   return {
@@ -129,9 +149,8 @@ export function followChanges(db: Database, log: Logger): ChangeLog {
       await readOnce().catch(() => undefined);
     },
     async caughtUp() {
-      // The reading under way may be an old one that hung. The one after it began later than this call.
-      if (!isFresh()) await readOnce();
-      if (!isFresh()) await readOnce();
+      // No request is served before the first reading, so only the start waits for that one.
+      if (!isFresh()) await (last ? withinLongestWait(catchUp()) : catchUp());
     },
     close: stop,
   };

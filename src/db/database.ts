@@ -5,6 +5,7 @@ import {
   CONNECT_TIMEOUT_MS,
   type ConnectionSettings,
   createPool,
+  IDLE_TRANSACTION_MS,
   ownsSession,
   SILENCE_MS,
   STATEMENT_TIMEOUT_MS,
@@ -49,15 +50,12 @@ export function patient(text: string): Statement {
 }
 
 // A pooler holds this back until it has a server for us, so it is part of the wait for a connection.
-const BEGIN_POOLED = {
-  text: `begin; set local statement_timeout = ${STATEMENT_TIMEOUT_MS}`,
+const beginPooled = (idleMs: number) => ({
+  text: `begin; set local statement_timeout = ${STATEMENT_TIMEOUT_MS}; set local idle_in_transaction_session_timeout = ${idleMs}`,
   query_timeout: CONNECT_TIMEOUT_MS,
-};
-// Without the added limit, a replica that froze before its commit would keep the statement's locks.
-const BEGIN_POOLED_STATEMENT = {
-  ...BEGIN_POOLED,
-  text: `${BEGIN_POOLED.text}; set local idle_in_transaction_session_timeout = ${STATEMENT_TIMEOUT_MS}`,
-};
+});
+const BEGIN_POOLED = beginPooled(IDLE_TRANSACTION_MS);
+const BEGIN_POOLED_STATEMENT = beginPooled(STATEMENT_TIMEOUT_MS);
 
 export function openDatabase(settings: ConnectionSettings, connections: number): Database {
   const pool = createPool(settings, connections);

@@ -104,11 +104,13 @@ async function connect(client: pg.Client): Promise<Direct> {
     );
 
   const { stream } = client.connection;
+  // With `sslmode=no-verify`, today's certificate may be good and tomorrow's anyone's.
+  const isEnforced = (client.ssl as unknown as { rejectUnauthorized?: boolean }).rejectUnauthorized !== false;
   return {
     query,
     version,
     host: client.host,
-    tls: stream instanceof TLSSocket ? (stream.authorized ? 'verified' : 'unverified') : 'none',
+    tls: stream instanceof TLSSocket ? (stream.authorized && isEnforced ? 'verified' : 'unverified') : 'none',
     async snapshot(work) {
       await query('begin isolation level repeatable read read only');
       try {

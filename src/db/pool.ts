@@ -3,6 +3,8 @@ import pg from 'pg';
 export const CONNECT_TIMEOUT_MS = 3000;
 // The server gives up on a statement first, so that one we have answered with 503 cannot commit later.
 export const STATEMENT_TIMEOUT_MS = 4000;
+/** PostgreSQL ends a transaction that is idle for this long, or a replica that was lost would keep its locks for hours. */
+export const IDLE_TRANSACTION_MS = 60_000;
 /** How much longer we wait for a server that has stopped answering. */
 export const SILENCE_MS = 1000;
 
@@ -19,7 +21,9 @@ export const ownsSession = (client: pg.PoolClient): boolean => sessions.has(clie
 
 // PostgreSQL greets a connection with the id of its process. A pooler has none to give yet, and makes one up.
 const CLAIM_SESSION = {
-  text: `select set_config('statement_timeout', '${STATEMENT_TIMEOUT_MS}', false) where pg_backend_pid() = $1`,
+  text: `select set_config('statement_timeout', '${STATEMENT_TIMEOUT_MS}', false),
+                set_config('idle_in_transaction_session_timeout', '${IDLE_TRANSACTION_MS}', false)
+          where pg_backend_pid() = $1`,
   query_timeout: CONNECT_TIMEOUT_MS,
 };
 

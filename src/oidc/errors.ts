@@ -54,12 +54,20 @@ interface ClientRequest {
 /** What has been read of a request, by us or by the provider. Its client may not have proved who it is. */
 export function clientRequestOf(ctx: Context): ClientRequest {
   const { oidc } = ctx as { oidc?: { client?: { clientId: string }; params?: Record<string, unknown> } };
-  return (ctx.state as { clientRequest?: ClientRequest }).clientRequest ?? { clientId: oidc?.client?.clientId, parameters: oidc?.params };
+  return (
+    (ctx.state as { clientRequest?: ClientRequest }).clientRequest ?? {
+      clientId: oidc?.client?.clientId,
+      parameters: oidc?.params,
+    }
+  );
 }
 
 /** Nothing that the request said is logged, since any part of it may be a misplaced secret. */
 export function logRefusal(ctx: Context, refusal: Refusal, log: Logger): void {
   const { error, detail } = refusal;
   ctx.state.refusal = refusal;
-  log.info({ status: ctx.status, error, detail, client: clientRequestOf(ctx).clientId }, 'a request was refused');
+  log.info(
+    { status: ctx.status, error, detail, client: clientRequestOf(ctx).clientId },
+    'a request was refused',
+  );
 }

@@ -53,7 +53,8 @@ export function addProtocolRoutes(router: Router, services: Services, browser: B
     posted((ctx, parameters) =>
       gate.pass(ctx, parameters, {
         defaultClient: parameters.grant_type !== 'client_credentials',
-        documents: 'known', shortcut: answerDirectly,
+        documents: 'known',
+        shortcut: answerDirectly,
       }),
     ),
   );

@@ -1,8 +1,8 @@
-import { lookup } from 'node:dns/promises';
+import type { LookupAddress } from 'node:dns';
+import { Resolver } from 'node:dns/promises';
 import { type IncomingHttpHeaders, type IncomingMessage, get as httpGet } from 'node:http';
 import { get as httpsGet } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
-import pLimit from 'p-limit';
 import { errorCode } from '../errors.ts';
 import { isListed, isPublicAddress } from './address.ts';
 
@@ -36,19 +36,26 @@ export class OutboundError extends Error {
 const notPublic = () =>
   new OutboundError('the address is not public, and outbound_hosts does not list the host');
 
-/** A lookup cannot be cancelled, and Node runs two at a time. One stays free for the database and the mail server. */
-const lookingUp = pLimit(1);
+/** Asks DNS itself. The system's lookup cannot be cancelled, so a stalling name would hold up the database's too. */
+async function resolvePublic(hostname: string, signal: AbortSignal): Promise<LookupAddress[]> {
+  // RFC 6761 §6.3.
+  if (/(^|\.)localhost\.?$/.test(hostname)) throw notPublic();
+  const resolver = new Resolver();
+  signal.addEventListener('abort', () => {
+    resolver.cancel();
+  });
+  const answers = await Promise.allSettled([resolver.resolve4(hostname), resolver.resolve6(hostname)]);
+  const addresses = answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []));
+  if (addresses.length === 0) throw new OutboundError('the name has no address');
+  if (!addresses.every(isPublicAddress)) throw notPublic();
+  return addresses.map((address) => ({ address, family: isIP(address) }));
+}
 
 /** The socket connects to the very addresses that are checked here, so a name cannot change in between. */
 const publicLookup =
   (signal: AbortSignal): LookupFunction =>
   (hostname, options, done) => {
-    lookingUp(async () => {
-      signal.throwIfAborted();
-      const found = await lookup(hostname, { ...options, all: true });
-      if (!found.every(({ address }) => isPublicAddress(address))) throw notPublic();
-      return found;
-    }).then(
+    resolvePublic(hostname, signal).then(
       (found) => {
         done(null, options.all ? found : (found[0]?.address ?? ''), found[0]?.family);
       },

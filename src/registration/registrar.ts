@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readApiCatalog } from '../apis/api-store.ts';
 import type { Acting } from '../audit/actor.ts';
 import { describeChange } from '../audit/event.ts';
-import { type Client, clientSchema, isPublic, type Standing, usesSecret } from '../clients/client.ts';
+import { type Client, clientSchema, type Standing, usesSecret } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import { randomSecret } from '../secret-file.ts';
 import { forgetConsents } from '../tokens/consent-store.ts';
@@ -58,8 +58,7 @@ export function createRegistrar(clients: Clients) {
       const secret = usesSecret(app) && !usesSecret(before) ? randomSecret() : undefined;
       const { fields } = describeChange<Partial<Client>>(before, app, []);
       if (fields.some((field) => IDENTITY.includes(field))) await forgetConsents(tx, id);
-      // Refresh tokens that a secret or a key has guarded so far must not start to work without it.
-      if (isPublic(app) && !isPublic(before)) await clients.revokeTokens(tx, id);
+
       const client = await clients.update(tx, id, {
         ...app,
         ...standing,

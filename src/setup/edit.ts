@@ -5,7 +5,8 @@ import { UnavailableError } from '../errors.ts';
 import { markConfigured } from './setup-store.ts';
 
 const MAX_WAITING = 200;
-const MAX_WAIT_MS = 60_000;
+/** A change that has waited this long is not made: its caller may have given up, or lost the right to make it. */
+const MAX_WAIT_MS = 45_000;
 
 /** Changes queue here first, since each that waits in the database holds a connection that sign-ins need. */
 const queues = new WeakMap<Database, LimitFunction>();
@@ -27,6 +28,7 @@ export async function edit<Result>(
     if (performance.now() > deadline) throw busy();
     return actAs(db, actor, async (tx) => {
       await tx.lock('edit');
+      if (actor.address !== undefined && performance.now() > deadline) throw busy();
       const result = await work(tx);
       await markConfigured(tx);
       return result;

@@ -75,7 +75,9 @@ export function createApp(site: Site, { trustProxy, checkReady, metrics }: AppOp
   return {
     handle: app.callback(),
     hasRoute: (path) => routers.some((each) => each.match(path, 'GET').path.length > 0),
-    routes: routers.flatMap(({ stack }) => stack).flatMap(({ methods, path }) => methods.map((method) => `${method} ${String(path)}`)),
+    routes: routers
+      .flatMap(({ stack }) => stack)
+      .flatMap(({ methods, path }) => methods.map((method) => `${method} ${String(path)}`)),
   };
 }
 

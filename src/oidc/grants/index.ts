@@ -43,19 +43,31 @@ const PLAIN_SCOPE = /^[\x20\x21\x23-\x5b\x5d-\x7e]*$/;
  * costs about a quarter of a token. It still gets every assertion, every request from a web page, and every
  * client, secret or grant type that is not right, so all those refusals have one source.
  */
-export async function answerDirectly(ctx: Context, parameters: Parameters, services: Services): Promise<boolean> {
+export async function answerDirectly(
+  ctx: Context,
+  parameters: Parameters,
+  services: Services,
+): Promise<boolean> {
   const { client_id = '', client_secret: secret, client_assertion, grant_type, scope = '' } = parameters;
-  if (client_assertion !== undefined || ctx.headers.origin !== undefined || !PLAIN_SCOPE.test(scope)) return false;
+  if (client_assertion !== undefined || ctx.headers.origin !== undefined || !PLAIN_SCOPE.test(scope))
+    return false;
   const client = await services.findClient(client_id);
   const name = client?.grant_types.find((each) => each === grant_type);
-  if (!client || !name || !(secret === undefined ? isPublic(client) : services.hasSecret(client, secret))) return false;
+  if (!client || !name || !(secret === undefined ? isPublic(client) : services.hasSecret(client, secret)))
+    return false;
 
   ctx.state.clientRequest = { clientId: client_id, parameters };
   await answer(ctx, services, client, name, parameters);
   return true;
 }
 
-async function answer(ctx: Context, services: Services, client: Client, name: GrantName, parameters: Parameters): Promise<void> {
+async function answer(
+  ctx: Context,
+  services: Services,
+  client: Client,
+  name: GrantName,
+  parameters: Parameters,
+): Promise<void> {
   const { issuer, clock, claimsHook } = services;
   const [policy, keys] = [await services.policy(), await services.keys()];
   const issuance = { issuer, client, policy, keys, claimsHook, now: new Date(clock()), address: ctx.ip };

@@ -19,8 +19,6 @@ const ENDPOINTS = [
   PATHS.userinfo,
 ];
 
-
-
 function parameter(ctx: Context, name: string): string | undefined {
   const value = clientRequestOf(ctx).parameters?.[name] ?? ctx.query[name];
   return typeof value === 'string' ? value : undefined;
@@ -34,9 +32,7 @@ async function claimedClient(site: Site, ctx: Context, endpoint: string): Promis
   const basic = /^basic$/i.test(scheme)
     ? Buffer.from(credential, 'base64').toString().split(':')[0]
     : undefined;
-  return (
-    clientRequestOf(ctx).clientId ?? basic?.replace(/%2d/gi, '-') ?? parameter(ctx, 'client_id')
-  );
+  return clientRequestOf(ctx).clientId ?? basic?.replace(/%2d/gi, '-') ?? parameter(ctx, 'client_id');
 }
 
 /** Notes a refused request for the developer of its app, if it has one. */
