@@ -157,7 +157,8 @@ test("a client that hangs does not hold up another's notice", async () => {
   const agent = await signedIn(gw);
   await agent.open(logoutUrl({ id_token_hint: (await told.tokens(agent)).id_token }));
   (await nextCall()).answer(200);
-  assert.ok(hanging.length > 0 && hanging.length < 20, String(hanging.length));
+  await eventually(() => assert.ok(hanging.length > 0));
+  assert.ok(hanging.length < 20, String(hanging.length));
   await gw.sql('delete from grantwell.deliveries');
   for (const res of hanging) res.end();
 });

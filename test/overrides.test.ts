@@ -130,11 +130,11 @@ test("the library's PKCE check throws for a wrong or missing verifier, and for o
     'dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk',
     'E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM',
   ];
-  assert.equal(checkPkce(verifier, challenge, 'S256'), undefined);
-  checkPkce(undefined, undefined, 'S256');
-  assert.throws(() => checkPkce(challenge, challenge, 'S256'), { error: 'invalid_grant' });
-  assert.throws(() => checkPkce(undefined, challenge, 'S256'), { error: 'invalid_grant' });
-  assert.throws(() => checkPkce(verifier, undefined, 'S256'), { error: 'invalid_request' });
+  assert.equal(checkPkce(verifier, challenge), undefined);
+  checkPkce(undefined, undefined);
+  assert.throws(() => checkPkce(challenge, challenge), { code: 'invalid_grant' });
+  assert.throws(() => checkPkce(undefined, challenge), { code: 'invalid_grant' });
+  assert.throws(() => checkPkce(verifier, undefined), { code: 'invalid_request' });
 });
 
 test('the library says invalid_request to a client without the flow, and goes by responseTypeAllowed', async () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, mock, test } from 'node:test';
+import { describe, test } from 'node:test';
 
 import { translator } from '../src/messages/catalogue.ts';
 import { de } from '../src/messages/de.ts';
@@ -121,7 +121,7 @@ test('every page has a strict CSP, forbids framing, is not cached, and loads onl
   const pages = [await consent(agent), await agent.open('account/profile', { method: 'POST' })];
   for (const from of [agent, browser()]) for (const path of routes('GET')) pages.push(await from.open(path));
   const html = pages.filter(({ headers }) => /html/.test(headers.get('content-type')));
-  assert.ok(html.length > 2 * FORMS.length);
+  assert.ok(html.length > routes('GET').length);
 
   for (const { url, status, headers, body } of html) {
     const policy = headers.get('content-security-policy');

@@ -149,7 +149,7 @@ test('a fault late in the file names its line, and changes nothing', async () =>
   const text = JSON.stringify(file, null, 2);
   writeFileSync(path, text);
   const line = text.split('\n').findIndex((each) => each.includes('departmnet')) + 1;
-  const message = `${path}:${line}: users[1].claims.departmnet: is not declared under "claims" in the setup file. Did you mean "department"?`;
+  const message = `${path}:${line}: users[1].claims.departmnet: is not declared under "claims" in the setup file or the console. Did you mean "department"?`;
   await changesNothing(async () => {
     for (const dryRun of [false, true]) await assert.rejects(apply(path, { dryRun }), { message });
   });

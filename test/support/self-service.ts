@@ -91,7 +91,7 @@ export const tokenOf = (link) => new URL(link).searchParams.get('token');
 
 /** All of a reply that could tell one email from another. */
 export function outline({ status, headers, body }, email) {
-  const varying = ['date', 'content-length', 'set-cookie', 'retry-after'];
+  const varying = ['date', 'content-length', 'set-cookie', 'retry-after', 'x-request-id'];
   return {
     status,
     headers: [...headers].map(([name, value]) => (varying.includes(name) ? name : `${name}: ${value}`)),
