@@ -9,6 +9,7 @@ import { fileURLToPath } from 'node:url';
 import { randomSecret } from '../../src/secret-file.ts';
 import { acquire, tempFolder } from '../support/cleanup.ts';
 import { withPeakMemory } from '../support/memory.ts';
+import { buildGrantwell } from '../support/prepare.ts';
 import { megabytes, printTable, whole } from '../support/table.ts';
 
 const CLI = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
@@ -30,6 +31,7 @@ function* rows(count) {
 }
 
 export async function run({ postgres }) {
+  buildGrantwell();
   const table = [];
   for (const [count, commands] of [
     [100_000, [IMPORT, BACKUP, RESTORE]],
