@@ -50,7 +50,7 @@ async function serve(config: Config, setupFile: string | undefined): Promise<voi
 
     const hint = await firstAdministratorHint(core, issuer);
 
-    keepHeapSmall();
+    keepHeapSmall('server');
     handler = server.handler;
     for (const request of early.splice(0)) handler(...request);
     // An issuer that was set may be a proxy's, and then says nothing of where the proxy must send requests.
