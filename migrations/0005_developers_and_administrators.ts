@@ -31,6 +31,7 @@ export async function up(knex: Knex): Promise<void> {
       -- When its metadata document has to be fetched again.
       add column document_expires_at timestamptz,
       add check (source = 'administrator' or not first_party);
+    create index on grantwell.clients (source, verified, id);
     create index on grantwell.clients (owner_id) where owner_id is not null;
     create index on grantwell.clients (created_at) where source in ('registration', 'document') and not verified and not disabled;
 
