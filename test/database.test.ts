@@ -5,6 +5,7 @@ import { announce, followChanges } from '../src/db/change-log.ts';
 import { BATCH_SIZE } from '../src/db/jobs.ts';
 import { createLogger } from '../src/log.ts';
 import { DAY } from '../src/time.ts';
+import { openDatabase } from '../src/db/database.ts';
 import { databaseProxy } from './support/database-proxy.ts';
 import { openTransaction, waitingForLocks } from './support/database.ts';
 import { ok, refused, startGrantwell } from './support/grantwell.ts';
@@ -187,4 +188,21 @@ test('the tables themselves refuse a forked chain, a public client with a secret
   ]) {
     await assert.rejects(gw.sql(statement), { code });
   }
+});
+
+test('a connection that is ready only after its caller has given up goes back to the pool', async () => {
+  const slow = databaseProxy();
+  const connectionString = await slow.through(gw.databaseUrl);
+  const db = openDatabase(() => ({ connectionString }), 1);
+  await db.query('select');
+  let held;
+  slow.onStatement = (text, socket) => /set_config/.test(text) && (held ??= socket.pause());
+
+  // A failure closes the connection, so the caller that waits gets a new one, whose first reply is held back.
+  const failing = assert.rejects(db.query('select 1 / (count(*)::int - 1) from pg_sleep(1)'), /division/);
+  await assert.rejects(db.query('select'), /timeout exceeded/);
+  await failing;
+  held.resume();
+  assert.deepEqual(await db.query('select 1 as one'), [{ one: 1 }]);
+  await db.close();
 });

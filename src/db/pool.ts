@@ -11,7 +11,7 @@ export const SILENCE_MS = 1000;
 /** Asked for each new connection, since the embedded server can come back on another port. */
 export type ConnectionSettings = () => pg.ClientConfig;
 
-const sessions = new WeakSet<pg.PoolClient>();
+const sessions = new WeakSet<pg.ClientBase>();
 
 /**
  * Whether a connection has a server process to itself, and so may keep settings and prepared statements there.
@@ -46,12 +46,12 @@ export function createPool(settings: ConnectionSettings, connections: number): p
     max: connections,
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     idleTimeoutMillis: 60_000,
-    verify(client, done) {
+    // Not `verify`: if the caller's wait runs out during that hook, the pool never gets the connection back.
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- The pool awaits it; its types do not say so.
+    async onConnect(client) {
       const { processID } = client as { processID?: number | null };
-      client.query({ ...CLAIM_SESSION, values: [processID] }).then(({ rowCount }) => {
-        if (rowCount) sessions.add(client);
-        done();
-      }, done);
+      const { rowCount } = await client.query({ ...CLAIM_SESSION, values: [processID] });
+      if (rowCount) sessions.add(client);
     },
   });
   return pool.on('error', () => undefined);

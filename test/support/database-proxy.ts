@@ -9,6 +9,8 @@ export function databaseProxy() {
   const proxy = {
     /** The text of each statement that was run. */
     statements: [],
+    /** Called with each statement, and the socket on which its reply will come. */
+    onStatement: undefined,
 
     /** Gives the URL by which to reach `url` through the proxy. */
     async through(url) {
@@ -29,7 +31,10 @@ export function databaseProxy() {
         }
         near.on(
           'data',
-          statementReader((text) => proxy.statements.push(text)),
+          statementReader((text) => {
+            proxy.statements.push(text);
+            proxy.onStatement?.(text, far);
+          }),
         );
       });
       await once(server.listen(0, '127.0.0.1'), 'listening');
