@@ -8,6 +8,7 @@ import { CompactSign } from 'jose';
 import { stringify } from 'yaml';
 import { readHash } from '../src/accounts/hash-formats.ts';
 import { listQuery, toPage } from '../src/admin/paging.ts';
+import { checkBackup } from '../src/backup/restore.ts';
 import { readConfig } from '../src/config.ts';
 import { InputError, OperatorError } from '../src/errors.ts';
 import { duration, formatDuration } from '../src/input/fields.ts';
@@ -328,5 +329,20 @@ test("whatever the issuer's key set or feed holds, the verifier gives claims or 
     const verifier = mock.verifier();
     await orRefusal(VerificationError, () => verifier.verify(token), /eyJ/);
     await verifier.close();
+  });
+});
+
+test('a backup with any bytes put in, changed or taken out is refused', () => {
+  const fixture = (extension) =>
+    readFileSync(join(import.meta.dirname, 'fixtures/backups', `0005.${extension}`));
+  const [whole, masterKey] = [fixture('backup'), JSON.parse(fixture('json')).master_key];
+  const place = fc.oneof(fc.nat(200), fc.nat(whole.length));
+  const files = fc
+    .tuple(place, fc.nat(40), fc.uint8Array({ maxLength: 40 }))
+    .map(([at, cut, added]) => Buffer.concat([whole.subarray(0, at), added, whole.subarray(at + cut)]));
+  const operation = { config: readConfig({ masterKey }) };
+  return check(100, fc.oneof(files, fc.constant(whole)), async (bytes) => {
+    const checked = await orRefusal(OperatorError, () => checkBackup(operation, saved(bytes)));
+    assert.equal(checked !== undefined, bytes.equals(whole));
   });
 });

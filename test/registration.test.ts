@@ -510,6 +510,15 @@ describe('an app that changes', () => {
     await refused(gw.refresh(next.refresh_token, { client_id: app.client_id }), 'invalid_grant');
   });
 
+  test('while its consent page is open is shown again', async () => {
+    const app = await registered(gw);
+    const { page } = await (await newApp(gw, app.client_id)).ask(await signedIn(gw));
+    await ok(manage(app).replace({ client_name: 'Another' }));
+    const again = await page.submit({}, 'Allow');
+    assert.match(again.title, /^Allow Another/);
+    assert.ok(answerOf(await again.submit({}, 'Allow')).code);
+  });
+
   test('its destination gets no code on the consent for another', async () => {
     const { client_id } = await registered(gw, { redirect_uris: [CALLBACK, OTHER] });
     const [agent, client] = [await signedIn(gw), await newApp(gw, client_id)];

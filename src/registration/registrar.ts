@@ -4,22 +4,13 @@ import type { Acting } from '../audit/actor.ts';
 import { describeChange } from '../audit/event.ts';
 import { type Client, clientSchema, type Standing, usesSecret } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
+import { IDENTITY } from '../clients/identity.ts';
 import { randomSecret } from '../secret-file.ts';
 import { forgetConsents } from '../tokens/consent-store.ts';
 import { allowListed } from './allow-list.ts';
 
 /** An app can change these and stay approved. Any other change could make it another app. */
 const HARMLESS = ['contacts', 'software_version', 'require_pushed_authorization_requests'];
-
-/** Who the app is to a user. After a change to one of these, users are asked again. */
-const IDENTITY = [
-  'client_name',
-  'redirect_uris',
-  'grant_types',
-  'token_endpoint_auth_method',
-  'jwks',
-  'jwks_uri',
-];
 
 const DEFAULTS = clientSchema.parse({ client_id: 'any' });
 
@@ -57,7 +48,7 @@ export function createRegistrar(clients: Clients) {
       const app = allowListed(metadata, await readApiCatalog(tx));
       const secret = usesSecret(app) && !usesSecret(before) ? randomSecret() : undefined;
       const { fields } = describeChange<Partial<Client>>(before, app, []);
-      if (fields.some((field) => IDENTITY.includes(field))) await forgetConsents(tx, id);
+      if (IDENTITY.some((field) => fields.includes(field))) await forgetConsents(tx, id);
 
       const client = await clients.update(tx, id, {
         ...app,

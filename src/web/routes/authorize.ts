@@ -8,7 +8,7 @@ import type { Flows } from '../../oidc/routes.ts';
 import { withQuery } from '../journey.ts';
 import type { Pages } from '../pages.ts';
 import { PAGES } from '../site.ts';
-import { showCancelled, showConsent } from '../views/consent.ts';
+import { isAllowed, showCancelled, showConsent } from '../views/consent.ts';
 import type { Visit } from '../visit.ts';
 
 export function addAuthorizeRoutes(router: Router, { page, form }: Pages, flows: Flows): void {
@@ -70,7 +70,7 @@ async function advance(visit: Visit, flows: Flows, answer?: Parameters): Promise
     });
   } else if (step === 'done') {
     await finish({ approvedIn: user.session.id });
-  } else if (answer?.decision === 'allow' && answer.user === user.account.id) {
+  } else if (isAllowed(answer, user, client)) {
     await site.authorizations.consent(
       { id: user.account.id, address: visit.address },
       client.client_id,

@@ -6,7 +6,7 @@ import { FieldFault } from '../../self-service/common.ts';
 import { withQuery } from '../journey.ts';
 import type { Pages } from '../pages.ts';
 import { PAGES } from '../site.ts';
-import { showConsent } from '../views/consent.ts';
+import { isAllowed, showConsent } from '../views/consent.ts';
 import { show } from '../views/layout.ts';
 import { attempt, type Fault, field, form, links, showForm, submit } from '../views/parts.ts';
 import type { SignedIn, Visit } from '../visit.ts';
@@ -77,7 +77,7 @@ async function answer(visit: Visit, user: SignedIn, fields: Parameters): Promise
   if (!client) throw unknown;
 
   // RFC 8628 §5.4: the code may have come from a stranger, so the user is always asked.
-  const allowed = fields.decision === 'allow' && fields.user === account.id;
+  const allowed = isAllowed(fields, user, client);
   if (!allowed && fields.decision !== 'deny') {
     return showConsent(visit, {
       client,

@@ -1,6 +1,8 @@
 import { html } from 'htm/preact';
-import type { Client } from '../../clients/client.ts';
+import { type Client, isSelfRegistered } from '../../clients/client.ts';
+import { identityOf } from '../../clients/identity.ts';
 import type { Translator } from '../../messages/catalogue.ts';
+import type { Parameters } from '../../oidc/parameters.ts';
 import type { Policy } from '../../settings/policy.ts';
 import type { Access } from '../../tokens/access.ts';
 import { nameOf } from '../journey.ts';
@@ -75,8 +77,10 @@ export async function showConsent(
       html`<p class=${destination.warn ? 'warning' : undefined}>
         ${stress(destination.text, fields?.user_code)}
       </p>`,
-      // The user is named, since another tab may sign someone else in before this one is answered.
-      form(visit, action, [hidden({ ...fields, user: user.account.id }), buttons]),
+      form(visit, action, [
+        hidden({ ...fields, user: user.account.id, identity: identityOf(client) }),
+        buttons,
+      ]),
       html`<p class="hint">${t('consent.withdraw')}</p>`,
       (client.policy_uri ?? client.tos_uri) &&
         links(
@@ -86,6 +90,12 @@ export async function showConsent(
     ],
   });
 }
+
+/** While the page was open, another tab may have signed someone else in, and an outsider may have changed their app. */
+export const isAllowed = (answer: Parameters | undefined, { account }: SignedIn, client: Client): boolean =>
+  answer?.decision === 'allow' &&
+  answer.user === account.id &&
+  (!isSelfRegistered(client) || answer.identity === identityOf(client));
 
 export function showCancelled(visit: Visit): void {
   const { t } = visit;
