@@ -72,6 +72,37 @@ test('an API under steady traffic refuses no good token while keys rotate, with 
   await verifier.close();
 });
 
+test('a revoked key is withdrawn and replaced at once, whatever its state', async () => {
+  const [current, next] = await published();
+  const { access_token } = await ok(gw.signIn());
+  await gw.edit((tx, { keys }) => keys.revoke(tx, next));
+  const [, replacement] = await published();
+  await succeeds(command('revoke', current));
+  await gw.settled();
+  assert.equal(await signer(), replacement);
+  assert.deepEqual(
+    (await published()).filter((kid) => [current, next].includes(kid)),
+    [],
+  );
+  assert.deepEqual(await ok(gw.introspect(access_token)), { active: false });
+  await assert.rejects(
+    gw.edit((tx, { keys }) => keys.revoke(tx, replacement.slice(1))),
+    new RegExp(`Did you mean "${replacement}"`),
+  );
+});
+
+test('an imported key is published, signs with no restart, is stored encrypted, and cannot come back once revoked', async () => {
+  await succeeds(command('import', save('key.json', JSON.stringify({ ...jwk, kid: 'ours' })), '--now'));
+  await eventually(async () => assert.equal(await signer(), 'ours'));
+  await jwtVerify(await newToken(), rsa.publicKey);
+  assert.ok(!JSON.stringify(await dumpTables(gw.databaseUrl)).includes(jwk.d));
+
+  await gw.edit((tx, { keys }) => keys.revoke(tx, 'ours'));
+  await fails(command('import', save('key.pem', pem)), /already here, as the revoked key ours/);
+});
+
+// Tests that have a command make a key stand above. Once the servers' clock has moved, such a key is at once due for rotation.
+
 test('rotate waits until the next key has been published for a day, and then goes ahead by itself', async () => {
   const [current, next] = await published();
   assert.match(await succeeds(command('rotate')), /published for a day/);
@@ -107,35 +138,6 @@ test('a retired key stays published until the longest token has expired, without
   assert.ok((await published()).includes(old));
   await after(600);
   assert.ok(!(await published()).includes(old));
-});
-
-test('a revoked key is withdrawn and replaced at once, whatever its state', async () => {
-  const [current, next] = await published();
-  const { access_token } = await ok(gw.signIn());
-  await gw.edit((tx, { keys }) => keys.revoke(tx, next));
-  const [, replacement] = await published();
-  await succeeds(command('revoke', current));
-  await gw.settled();
-  assert.equal(await signer(), replacement);
-  assert.deepEqual(
-    (await published()).filter((kid) => [current, next].includes(kid)),
-    [],
-  );
-  assert.deepEqual(await ok(gw.introspect(access_token)), { active: false });
-  await assert.rejects(
-    gw.edit((tx, { keys }) => keys.revoke(tx, replacement.slice(1))),
-    new RegExp(`Did you mean "${replacement}"`),
-  );
-});
-
-test('an imported key is published, signs with no restart, is stored encrypted, and cannot come back once revoked', async () => {
-  await succeeds(command('import', save('key.json', JSON.stringify({ ...jwk, kid: 'ours' })), '--now'));
-  await eventually(async () => assert.equal(await signer(), 'ours'));
-  await jwtVerify(await newToken(), rsa.publicKey);
-  assert.ok(!JSON.stringify(await dumpTables(gw.databaseUrl)).includes(jwk.d));
-
-  await gw.edit((tx, { keys }) => keys.revoke(tx, 'ours'));
-  await fails(command('import', save('key.pem', pem)), /already here, as the revoked key ours/);
 });
 
 test('a key file gives the same key however it was saved', async () => {
