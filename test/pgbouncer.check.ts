@@ -193,6 +193,6 @@ test('a pooled statement runs under both time limits, also after one that failed
 test('a direct connection keeps its prepared statements and its time limit', async () => {
   const db = open(direct);
   await db.query(MARK, ['direct']);
-  assert.deepEqual(await db.query(SESSION_STATE), [{ timeout: '4s', idle: '0', prepared: 1, locks: 0 }]);
+  assert.deepEqual(await db.query(SESSION_STATE), [{ timeout: '4s', idle: '1min', prepared: 1, locks: 0 }]);
   assert.deepEqual(db.usage(), { open: 1, idle: 1, waiting: 0, max: 1 });
 });
