@@ -2,9 +2,9 @@ import { createHash, randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { userId } from '../accounts/user.ts';
 import { readApiCatalog } from '../apis/api-store.ts';
+import { apisOf } from '../apis/api.ts';
 import { searchClients } from '../clients/client-store.ts';
 import { type Client, clientMetadata, clientSchema, SOURCES, usesSecret } from '../clients/client.ts';
-import type { Sql } from '../db/database.ts';
 import { ConflictError } from '../errors.ts';
 import { duration, formatDuration } from '../input/fields.ts';
 import { randomSecret } from '../secret-file.ts';
@@ -65,11 +65,6 @@ function describe({ clients }: Administration, client: Client, client_secret?: s
   };
 }
 
-async function ownersOf(sql: Sql, scope: string[]): Promise<string[]> {
-  const { scopes } = await readApiCatalog(sql);
-  return [...new Set(scope.flatMap((name) => scopes.get(name)?.api.id ?? []))];
-}
-
 export const listClients = operation(
   {
     route: 'GET /clients',
@@ -109,7 +104,7 @@ export const addClient = operation(
         ...body,
         client_id: body.client_id ?? randomUUID(),
         client_secret: body.client_secret ?? made,
-        apis: body.apis ?? (await ownersOf(tx, body.scope)),
+        apis: body.apis ?? apisOf(await readApiCatalog(tx), body.scope),
       });
       return describe(admin, client, made);
     }),

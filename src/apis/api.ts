@@ -54,3 +54,8 @@ export interface ApiCatalog {
   apis: Map<string, Api>;
   scopes: Map<string, { api: Api; scope: Scope }>;
 }
+
+/** The ids of the APIs that own these scopes, each once. */
+export const apisOf = ({ scopes }: ApiCatalog, names: string[]): string[] => [
+  ...new Set(names.flatMap((name) => scopes.get(name)?.api.id ?? [])),
+];

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { z } from 'zod';
 import { readApiCatalog } from '../apis/api-store.ts';
+import { apisOf } from '../apis/api.ts';
 import { type Client, clientSchema } from '../clients/client.ts';
 import type { Core } from '../core.ts';
 import { OperatorError } from '../errors.ts';
@@ -63,7 +64,7 @@ export function addClientCommands(program: Command): void {
             flags.grant?.flatMap(words) ??
             (flags.redirectUri ? ['authorization_code', 'refresh_token'] : ['client_credentials']),
           scope,
-          apis: flags.api ?? [...new Set(scope.flatMap((name) => catalog.scopes.get(name)?.api.id ?? []))],
+          apis: flags.api ?? apisOf(catalog, scope),
           redirect_uris: flags.redirectUri,
           allowed_origins: flags.origin,
           first_party: flags.firstParty,

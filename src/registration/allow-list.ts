@@ -1,4 +1,4 @@
-import { type ApiCatalog, OPENID_SCOPES } from '../apis/api.ts';
+import { type ApiCatalog, apisOf, OPENID_SCOPES } from '../apis/api.ts';
 import {
   type ClientDefinition,
   clientSchema,
@@ -70,7 +70,7 @@ export function allowListed(metadata: Record<string, unknown>, catalog: ApiCatal
     ...Object.fromEntries(Object.keys(STATED).map((field) => [field, undefined])),
     ...app,
 
-    apis: [...new Set(scope.flatMap((name) => catalog.scopes.get(name)?.api.id ?? []))],
+    apis: apisOf(catalog, scope),
     // Many native apps leave it out, or say "web".
     application_type: isPublic(app) && app.redirect_uris.some(isAppAddress) ? 'native' : app.application_type,
     allowed_origins: [...new Set([...app.allowed_origins, ...(isPublic(app) ? originsOf(app) : [])])],

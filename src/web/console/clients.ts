@@ -9,6 +9,7 @@ import {
   rotateSecret,
   updateClient,
 } from '../../admin/clients.ts';
+import { apisOf } from '../../apis/api.ts';
 import { words } from '../../input/fields.ts';
 import type { Visit } from '../visit.ts';
 import { type Control, readControls } from '../workspace/controls.ts';
@@ -91,9 +92,9 @@ async function land(visit: Visit, { client_id, client_secret }: ClientReply): Pr
 /** An API comes and goes with its scopes. One that the client had without any scope stays, and so does the order. */
 async function accessAfter(visit: Visit, scope: string[]): Promise<{ scope?: string[]; apis?: string[] }> {
   const { site } = visit;
-  const { scopes } = await site.policy();
+  const policy = await site.policy();
   const before = await call(visit, getClient);
-  const owners = (names: string[]) => names.flatMap((name) => scopes.get(name)?.api.id ?? []);
+  const owners = (names: string[]) => apisOf(policy, names);
   const had = words(before.scope);
   const added = scope.filter((name) => !had.includes(name));
   if (added.length === 0 && scope.length === had.length) return {};
